@@ -1,0 +1,1 @@
+"""Simplex meshes and fields as plain arrays, in the mesh file's own numbering."""

@@ -1,0 +1,110 @@
+"""Finding the cell that holds a point, or a nearest cell where none does.
+
+Two polygons of one disk each stick out of the other, and library searches give up there.
+"""
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
+from cahnflow.runtime.kernels import kernel
+
+
+class Locator:
+    """Sorts the cells into a regular grid of bins, about one cell to a bin."""
+
+    def __init__(self, mesh: SimplexMesh) -> None:
+        self._mesh = mesh
+        self._origin = mesh.points.min(axis=0)
+        extent = mesh.points.max(axis=0) - self._origin
+        self._width = (extent.prod() / len(mesh.cells)) ** (1 / mesh.dimension)
+        self._shape = np.ones(3, dtype=np.int64)
+        self._shape[: mesh.dimension] += (extent / self._width).astype(np.int64)
+        corners = self._bins(mesh.points)[mesh.cells.T]
+        self._starts, self._members = _fill(corners.min(axis=0), corners.max(axis=0), self._shape)
+        self._first_vertices = mesh.points[mesh.cells[:, 0]]
+
+    def locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """Cells and barycentric coordinates; a negative one means that the point is outside."""
+        return _search(
+            np.ascontiguousarray(points),
+            self._bins(points),
+            self._shape,
+            self._starts,
+            self._members,
+            self._first_vertices,
+            self._mesh.axis_gradients,
+        )
+
+    def _bins(self, points: Floats) -> Indices:
+        bins = np.zeros((len(points), 3), dtype=np.int32)
+        last = self._shape[: points.shape[1]] - 1
+        bins[:, : points.shape[1]] = np.clip((points - self._origin) / self._width, 0, last)
+        return bins
+
+
+@kernel
+def _fill(low: Indices, high: Indices, shape: Indices) -> tuple[Indices, Indices]:
+    starts = np.zeros(shape[0] * shape[1] * shape[2] + 1, dtype=np.int64)
+    members = np.empty(0, dtype=np.int32)
+    for counting in (True, False):
+        for cell in range(len(low)):
+            for i in range(low[cell, 0], high[cell, 0] + 1):
+                for j in range(low[cell, 1], high[cell, 1] + 1):
+                    for k in range(low[cell, 2], high[cell, 2] + 1):
+                        slot = (i * shape[1] + j) * shape[2] + k
+                        if counting:
+                            starts[slot] += 1
+                        else:
+                            starts[slot] -= 1
+                            members[starts[slot]] = cell
+        if counting:
+            starts = np.cumsum(starts)
+            members = np.empty(starts[-1], dtype=np.int32)
+    return starts, members
+
+
+@kernel
+def _search(
+    points: Floats,
+    bins: Indices,
+    shape: Indices,
+    starts: Indices,
+    members: Indices,
+    first_vertices: Floats,
+    gradients: Floats,
+) -> tuple[Indices, Floats]:
+    count, dimension = points.shape
+    cells = np.zeros(count, dtype=np.int64)
+    found = np.empty((count, dimension + 1))
+
+    def place(p: int, cell: int) -> float:
+        """Write the point's barycentric coordinates in the cell, and return the least."""
+        rest, least = 1.0, 1.0
+        for a in range(dimension):
+            along = 0.0
+            for x in range(dimension):
+                along += gradients[cell, a, x] * (points[p, x] - first_vertices[cell, x])
+            found[p, a + 1] = along
+            rest -= along
+            least = min(least, along)
+        found[p, 0] = rest
+        return min(least, rest)
+
+    for p in range(count):
+        cells[p] = cells[max(p - 1, 0)]  # points tend to come beside the one before
+        best, reach, seen = place(p, cells[p]), 0, False
+        while best < -1e-12 and (reach < 2 or not seen):
+            i0, j0, k0 = bins[p, 0], bins[p, 1], bins[p, 2]
+            for i in range(max(i0 - reach, 0), min(i0 + reach + 1, shape[0])):
+                for j in range(max(j0 - reach, 0), min(j0 + reach + 1, shape[1])):
+                    row = (i * shape[1] + j) * shape[2]
+                    low, high = max(k0 - reach, 0), min(k0 + reach + 1, shape[2])
+                    for member in range(starts[row + low], starts[row + high]):
+                        seen = True
+                        if (depth := place(p, members[member])) > best:
+                            best, cells[p] = depth, members[member]
+            reach = 2 * reach + 1 if reach else 1
+            if seen and reach > 1:
+                break
+        place(p, cells[p])
+    return cells, found

@@ -1,0 +1,138 @@
+"""Meshes of triangles or tetrahedra, and piecewise polynomials on them."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import basix
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Indices = NDArray[np.integer]
+
+
+def cell_type(dimension: int) -> basix.CellType:
+    return (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)[
+        dimension - 1
+    ]
+
+
+def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
+    """Barycentric points, and weights that sum to one, of the rule that UFL forms use."""
+    points, weights = map(np.asarray, basix.make_quadrature(cell_type(dimension), degree))
+    return barycentric(points), weights * math.factorial(dimension)
+
+
+def barycentric(reference_points: Floats) -> Floats:
+    return np.column_stack([1 - reference_points.sum(axis=1), reference_points])
+
+
+def lagrange_nodes(dimension: int, degree: int) -> Floats:
+    """Barycentric nodes: the centroid for degree 0, else vertices and then edge midpoints."""
+    return barycentric(np.asarray(_element(dimension, degree).points))
+
+
+def tabulate(degree: int, points: Floats) -> tuple[Floats, Floats]:
+    """Basis values [point, node] and reference gradients [point, node, axis]."""
+    element = _element(points.shape[1] - 1, degree)
+    table = np.asarray(element.tabulate(1, np.ascontiguousarray(points[:, 1:])))[..., 0]
+    return table[0], np.ascontiguousarray(np.moveaxis(table[1:], 0, -1))
+
+
+def edges(dimension: int) -> list[list[int]]:
+    """The vertices of each edge, in the order of the degree-2 nodes."""
+    return list(basix.topology(cell_type(dimension))[1])
+
+
+def _element(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
+    return basix.create_element(
+        basix.ElementFamily.P,
+        cell_type(dimension),
+        degree,
+        basix.LagrangeVariant.equispaced,
+        discontinuous=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexMesh:
+    points: Floats
+    cells: Indices
+
+    @property
+    def dimension(self) -> int:
+        return int(self.cells.shape[1] - 1)
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return np.abs(self._determinants(self._sides())) / math.factorial(self.dimension)
+
+    @property
+    def diameters(self) -> Floats:
+        squares = np.zeros(len(self.cells))
+        for a, b in itertools.combinations(self.cells.T, 2):
+            edge = self.points[a] - self.points[b]
+            np.maximum(squares, np.einsum("ij,ij->i", edge, edge), out=squares)
+        return np.sqrt(squares)
+
+    @cached_property
+    def axis_gradients(self) -> Floats:
+        """The gradient of each reference coordinate, [cell, reference axis, axis]."""
+        sides = self._sides()
+        if self.dimension == 2:
+            cofactors = sides[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+        else:
+            cofactors = np.cross(sides[:, [1, 2, 0]], sides[:, [2, 0, 1]])
+        return np.ascontiguousarray(cofactors / self._determinants(sides)[:, None, None])
+
+    def positions(self, points: Floats) -> Floats:
+        """Where the given barycentric points lie in each cell, [cell, point, axis]."""
+        return points @ self.points[self.cells]
+
+    def _sides(self) -> Floats:
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+    def _determinants(self, sides: Floats) -> Floats:
+        if self.dimension == 2:
+            return sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
+        return np.asarray(np.einsum("ij,ij->i", sides[:, 0], np.cross(sides[:, 1], sides[:, 2])))
+
+
+@dataclass(frozen=True, eq=False)
+class CellField:
+    """A polynomial of degree 0, 1 or 2 in each cell, given by its values at the cell's nodes.
+
+    This layout does not depend on how a mesh is shared between ranks.
+    """
+
+    mesh: SimplexMesh
+    values: Floats  # [cell, node], or [cell, node, component]
+
+    @property
+    def degree(self) -> int:
+        nodes = self.values.shape[1]
+        return 0 if nodes == 1 else 1 if nodes == self.mesh.dimension + 1 else 2
+
+    def at(self, cells: Indices, points: Floats) -> Floats:
+        """The value at one barycentric point in each of the given cells."""
+        basis = points if self.degree == 1 else tabulate(self.degree, points)[0]
+        return np.asarray(np.einsum("pn,pn...->p...", basis, self.values[cells]))
+
+    def gradient_at(self, cells: Indices, points: Floats) -> Floats:
+        values = self.values[cells]
+        if self.degree == 1:
+            slopes = values[:, 1:] - values[:, :1]
+        else:
+            slopes = np.einsum("pna,pn->pa", tabulate(self.degree, points)[1], values)
+        return np.asarray(np.einsum("pa,pax->px", slopes, self.mesh.axis_gradients[cells]))
+
+    def vertex_means(self) -> Floats:
+        """At each vertex, the volume-weighted mean of the values that the cells round it give."""
+        cells = self.mesh.cells
+        shape = (*cells.shape, *self.values.shape[2:])
+        corners = np.broadcast_to(self.values[:, : cells.shape[1]], shape).reshape(cells.size, -1)
+        weights = np.repeat(self.mesh.volumes, cells.shape[1])
+        sums = np.column_stack([np.bincount(cells.ravel(), weights * c) for c in corners.T])
+        return (sums / np.bincount(cells.ravel(), weights)[:, None]).reshape(-1, *shape[2:])

@@ -1,0 +1,1 @@
+"""The process around the numerics: caches, locks and MPI failure."""

@@ -1,0 +1,49 @@
+"""Numba kernels, cached on disk and safe when many jobs share the cache."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+from numba.core import event
+
+from cahnflow.runtime.locks import cache_folder, locked
+
+# Numba notices an edit to a kernel's own file, but not to the files whose functions it inlines.
+_INLINED = [Path(__file__), Path(__file__).parents[1] / "schemes" / "model.py"]
+_CACHE = cache_folder(
+    "numba-" + hashlib.sha256(b"".join(path.read_bytes() for path in _INLINED)).hexdigest()[:12]
+)
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile on first use. Sums may be reordered, but NaN and infinity keep their meaning."""
+    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)  # type: ignore[attr-defined]
+    try:
+        options = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+        return cast(F, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
+    finally:
+        numba.config.CACHE_DIR = users_cache  # type: ignore[attr-defined]
+
+
+class _CacheLock(event.Listener):
+    """Extends Numba's compiler lock across processes, whose cache indexes would otherwise race."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._held = ExitStack()
+
+    def on_start(self, event: event.Event) -> None:
+        if self._depth == 0:
+            self._held.enter_context(locked(_CACHE / "lock"))
+        self._depth += 1
+
+    def on_end(self, event: event.Event) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self._held.close()
+
+
+event.register("numba:compiler_lock", _CacheLock())

@@ -1,0 +1,1 @@
+"""From a study file to a plan of runs. Nothing here imports a numerical library."""

@@ -1,0 +1,12 @@
+"""Sizes past which input is refused. They catch slips; real use stays far below."""
+
+RUNS_IN_STUDY = 10_000
+RUNS_IN_FILE = 50_000
+CELLS_IN_MESH = 100_000_000
+STEPS_IN_RUN = 1_000_000_000
+SNAPSHOTS_IN_RUN = 10_000
+FORMULA_LENGTH = 4_000
+FORMULA_DEPTH = 100
+TEXT_BYTES = 2_000_000
+YAML_DEPTH = 20
+YAML_VALUES = 100_000
