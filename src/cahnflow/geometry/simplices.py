@@ -91,6 +91,14 @@ class SimplexMesh:
         """Where the given barycentric points lie in each cell, [cell, point, axis]."""
         return points @ self.points[self.cells]
 
+    def summary(self) -> dict[str, float]:
+        return {
+            "dimension": self.dimension,
+            "cells": len(self.cells),
+            "h": float(self.diameters.max()),
+            "volume": float(self.volumes.sum()),
+        }
+
     def _sides(self) -> Floats:
         return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numpy.typing import NDArray
 
 from cahnflow.runtime.locks import cache_folder, locked
 
@@ -26,6 +28,11 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
         return cast(F, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
     finally:
         numba.config.CACHE_DIR = users_cache  # type: ignore[attr-defined]
+
+
+def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:
+    """Indices for a kernel, which then need not check each for counting from the end."""
+    return np.ascontiguousarray(indices, dtype=np.int32).view(np.uint32)
 
 
 class _CacheLock(event.Listener):

@@ -1,0 +1,113 @@
+"""Measuring each cell's net flux, and removing it.
+
+The upper bound of dg-upw holds only if as much flows into each cell as out of it. Velocities are
+arrays [cell, node, axis] of degree 2, whose normal component is continuous across facets.
+"""
+
+from functools import cached_property
+
+from petsc4py import PETSc
+
+import numpy as np
+from dolfinx import la
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.geometry.simplices import Floats, lagrange_nodes, quadrature, tabulate
+
+_ROUND_OFF = 2e-15  # of the largest flux
+_DIRECT_CELLS = {2: 300_000, 3: 30_000}
+
+
+class FluxBalance:
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._facets = domain, domain.facets
+        dimension = domain.dimension
+        points, weights = quadrature(dimension - 1, 2)
+        self._facet_means = np.array(
+            [weights @ tabulate(2, np.insert(points, i, 0, axis=1))[0] for i in range(dimension + 1)]
+        )
+        points, weights = quadrature(dimension, 4)
+        basis = tabulate(2, points)[0]
+        self._unit_mass = basis.T @ (weights[:, None] * basis)
+        self._cell_map = domain.mesh.topology.index_map(dimension)
+
+    def outflows(self, velocity: Floats) -> Floats:
+        """[cell, vertex]: the flux out through the facet opposite each vertex."""
+        return np.asarray(np.einsum("cfx,cfx->cf", self._facet_means @ velocity, self._facets.outward))
+
+    def net_flux(self, velocity: Floats) -> Floats:
+        """Out of each own cell through its interior facets, which alone carry terms."""
+        own = self.outflows(velocity)[: self._domain.owned]
+        return np.asarray(np.where(self._facets.is_wall, 0, own).sum(axis=1))
+
+    def norm(self, velocity: Floats) -> float:
+        own = velocity[: self._domain.owned]
+        squares = np.einsum("cnx,cnx->c", self._unit_mass @ own, own)
+        return float(np.sqrt(self._domain.total(squares * self._domain.local.volumes[: len(own)])))
+
+    def conserve(self, velocity: Floats) -> Floats:
+        """Add the lowest-order Raviart-Thomas field that closes the wall and balances each cell."""
+        domain, facets = self._domain, self._facets
+        given = self.outflows(velocity)
+        fluxes = given[facets.cells[:, 0], facets.opposite[:, 0]]
+        enough = _ROUND_OFF * domain.largest(np.abs(given))
+        # Each pass removes the error that the linear solver left in the one before.
+        for _ in range(4):
+            net = self._by_cell(fluxes).sum(axis=1)
+            if domain.largest(np.abs(net)) <= enough:
+                break
+            pressure = self._pressure(net)[facets.cells]
+            fluxes = fluxes - self._conductances * (pressure[:, 0] - pressure[:, 1])
+        strengths = (self._by_cell(fluxes) - given) / (domain.dimension * domain.local.volumes[:, None])
+        # The field (x - vertex) / (d |K|) has unit flux opposite its vertex, and none elsewhere.
+        nodes = lagrange_nodes(domain.dimension, 2)
+        weights = strengths.sum(axis=1)[:, None, None] * nodes - strengths[:, None, :]
+        return np.asarray(velocity + weights @ self._corners)
+
+    def _by_cell(self, fluxes: Floats) -> Floats:
+        """Facet fluxes as outflows of both their cells, on every rank that has the cell."""
+        vector = la.vector(self._cell_map, self._domain.dimension + 1)
+        outflows = vector.array.reshape(-1, self._domain.dimension + 1)
+        outflows[self._facets.cells, self._facets.opposite] = fluxes[:, None] * [1, -1]
+        vector.scatter_reverse(la.InsertMode.add)
+        vector.scatter_forward()
+        return np.array(outflows)
+
+    def _pressure(self, net: Floats) -> Floats:
+        pressure, source = la.vector(self._cell_map), la.vector(self._cell_map)
+        source.array[:] = net
+        self._laplacian_solver.solve(source.petsc_vec, pressure.petsc_vec)
+        pressure.scatter_forward()
+        return np.array(pressure.array)
+
+    @cached_property
+    def _corners(self) -> Floats:
+        corners = self._domain.local.points[self._domain.local.cells]
+        return corners - corners[:, :1]  # nearby origins keep the round-off small
+
+    @cached_property
+    def _conductances(self) -> Floats:
+        return self._facets.areas**2 / self._domain.local.volumes[self._facets.cells].sum(axis=1)
+
+    @cached_property
+    def _laplacian_solver(self) -> PETSc.KSP:
+        domain = self._domain
+        pairs = self._cell_map.local_to_global(self._facets.cells.ravel().astype(np.int32))
+        pairs = pairs.reshape(-1, 2).astype(PETSc.IntType)
+        size = domain.owned, domain.cell_count
+        matrix = PETSc.Mat().createAIJ((size, size), nnz=(domain.dimension + 2,) * 2, comm=domain.comm)
+        # The slightly heavier diagonal fixes the constant on each connected piece of the mesh.
+        entries = self._conductances[:, None] * [1 + 1e-12, -1, -1, 1 + 1e-12]
+        matrix.setValuesRCV(pairs, pairs, entries, PETSc.InsertMode.ADD)
+        matrix.assemble()
+        solver = PETSc.KSP().create(domain.comm)
+        solver.setOperators(matrix)
+        if domain.cell_count <= _DIRECT_CELLS[domain.dimension]:
+            solver.setType("preonly")
+            solver.pc.setType("lu")
+            solver.pc.setFactorSolverType("mumps")
+        else:
+            solver.setType("cg")
+            solver.pc.setType("gamg")
+            solver.setTolerances(rtol=1e-8, max_it=500)
+        return solver

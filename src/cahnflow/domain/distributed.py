@@ -1,0 +1,77 @@
+"""A mesh shared between MPI ranks, with the way back to the mesh file's numbering."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+
+from cahnflow.domain.facets import Facets
+from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh, cell_type, lagrange_nodes
+
+
+class Domain:
+    """Arrays over cells list this rank's own cells first, and then their neighbours."""
+
+    def __init__(self, whole: SimplexMesh | None, comm: MPI.Comm) -> None:
+        """Collective; only rank 0 needs the whole mesh."""
+        self.comm = comm
+        self.dimension: int = comm.bcast(whole and whole.dimension)
+        if comm.rank > 0 or whole is None:
+            whole = SimplexMesh(np.empty((0, self.dimension)), np.empty((0, self.dimension + 1), int))
+        element = basix.ufl.element("P", cell_type(self.dimension), 1, shape=(self.dimension,))
+        # Without these ghost cells, integrals over facets between ranks are silently dropped.
+        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+        self.mesh = dolfinx.mesh.create_mesh(
+            comm, whole.cells.astype(np.int64), element, whole.points, partitioner
+        )
+        geometry, cell_map = self.mesh.geometry, self.mesh.topology.index_map(self.dimension)
+        self.local = SimplexMesh(geometry.x[:, : self.dimension].copy(), geometry.dofmaps[0])
+        self.owned: int = cell_map.size_local
+        self.cell_count: int = cell_map.size_global
+        self.cell_numbers: Indices = np.array(self.mesh.topology.original_cell_index)
+        self.vertex_count: int = geometry.index_map().size_global
+        self.vertex_numbers: Indices = np.array(geometry.input_global_indices)
+        self.volume = self.total(self.local.volumes[: self.owned])
+        self._spaces: dict[tuple[Any, ...], dolfinx.fem.FunctionSpace] = {}
+
+    @cached_property
+    def facets(self) -> Facets:
+        topology = self.mesh.topology
+        topology.create_connectivity(self.dimension, self.dimension - 1)
+        of_cells = topology.connectivity(self.dimension, self.dimension - 1).array
+        return Facets(self.local, of_cells, self.cell_numbers, self.owned)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The least and the greatest coordinate along each axis."""
+        least = [-self.largest(-x) for x in self.local.points.T]
+        return np.array([least, [self.largest(x) for x in self.local.points.T]])
+
+    def space(self, family: str, degree: int, *shape: int) -> dolfinx.fem.FunctionSpace:
+        if (key := (family, degree, *shape)) not in self._spaces:
+            self._spaces[key] = dolfinx.fem.functionspace(self.mesh, (family, degree, shape or None))
+        return self._spaces[key]
+
+    def nodes(self, family: str, degree: int) -> tuple[Floats, Indices]:
+        """The position of each node, the same to the last bit on any rank, and each cell's nodes."""
+        dofmap = self.space(family, degree).dofmap.list
+        positions = np.zeros((dofmap.max(initial=-1) + 1, self.dimension))
+        positions[dofmap] = self.local.positions(lagrange_nodes(self.dimension, degree))
+        return positions, dofmap
+
+    def interpolate(self, function: Callable[[Floats], Floats], degree: int) -> Floats:
+        """A function's values at the nodes of each cell; at the centroid, for degree 0."""
+        positions, dofmap = self.nodes("P" if degree else "DG", degree)
+        return function(positions)[dofmap]
+
+    def total(self, values: Floats) -> float:
+        return float(self.comm.allreduce(values.sum()))
+
+    def largest(self, values: Floats) -> float:
+        """The maximum over all ranks; NaN if any value is."""
+        return float(np.max(self.comm.allgather(values.max(initial=-np.inf))))

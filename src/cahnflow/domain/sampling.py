@@ -1,0 +1,47 @@
+"""Values of a user's formula or field file at given points."""
+
+import numpy as np
+
+from cahnflow.geometry.locate import Locator
+from cahnflow.geometry.simplices import CellField, Floats
+from cahnflow.refusal import InputError, excerpt
+from cahnflow.store.foreign import read_field_file
+from cahnflow.study import formulas
+from cahnflow.study.settings import FieldFile
+
+
+def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Floats:
+    variables = {"z": 0.0, "t": t} | dict(zip("xyz", points.T, strict=False))
+    values = np.broadcast_to(formulas.evaluate(formula, variables), len(points))
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"{key}: {excerpt(formula)} is NaN or infinite at {_spell(points[finite.argmin()])}. "
+            "Mend the formula so that it has a value everywhere."
+        )
+    return values
+
+
+def sample_file(key: str, settings: FieldFile, points: Floats, *, smooth: bool) -> Floats:
+    """With `smooth`, data given by cell is first averaged to the file's vertices."""
+    field = read_field_file(settings, vector=key == "velocity")
+    source = field.mesh
+    if source.dimension != points.shape[1]:
+        raise InputError(
+            f"{key}.file: {settings.file} is {source.dimension}D, but the mesh is "
+            f"{points.shape[1]}D. Use a field of the mesh's dimension."
+        )
+    if smooth and field.degree == 0:
+        field = CellField(source, field.vertex_means()[source.cells])
+    cells, places = Locator(source).locate(points)
+    if places.min(initial=0) < -0.5:
+        raise InputError(
+            f"{key}.file: {settings.file} does not cover the mesh: it has no cell near "
+            f"{_spell(points[places.min(axis=1).argmin()])}. Check its units and position."
+        )
+    # Just outside the file's polygon, take the value on its edge: extrapolation could overshoot.
+    places = np.maximum(places, 0)
+    return field.at(cells, places / places.sum(axis=1, keepdims=True))
+
+
+def _spell(point: Floats) -> str:
+    return f"({', '.join(f'{x:g}' for x in point)})"

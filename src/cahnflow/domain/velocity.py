@@ -1,0 +1,145 @@
+"""The velocity that a run uses: built from its settings, measured, then corrected or refused."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cahnflow.domain.conservation import FluxBalance
+from cahnflow.domain.distributed import Domain
+from cahnflow.domain.sampling import sample_file, sample_formula
+from cahnflow.domain.stokes import solve_cavity
+from cahnflow.geometry.simplices import Floats
+from cahnflow.refusal import InputError
+from cahnflow.study.settings import Cavity, FlowSettings, VelocityFormula
+
+_SAMPLED_TIMES = 12
+_FORMULA_SLACK = 1e-3
+_USUAL_CORRECTION = 0.05
+_COARSE_CORRECTION = 0.25
+_MEND = (
+    "The upper bound needs a divergence-free flow along the wall. Mend the flow, or set "
+    "velocity.conserve: false to use it as given, with the lower bound only."
+)
+
+
+@dataclass
+class FluxReport:
+    """The largest values so far. A net flux is divided by its cell's volume, so it is a rate."""
+
+    net_flux_given: float = 0.0
+    net_flux_used: float = 0.0
+    correction: float = 0.0  # in the L2 norm, relative to the flow's
+
+
+class Velocity:
+    def __init__(self, settings: FlowSettings, domain: Domain) -> None:
+        self._settings, self._domain = settings, domain
+        self._balance = FluxBalance(domain)
+        self.report = FluxReport()
+
+    def survey(self, end: float) -> Floats:
+        """Check the flow before any solve, and return it at the start."""
+        if isinstance(self._settings, VelocityFormula) and self._settings.unsteady:
+            # Golden-ratio times cannot all fall on the zeros of a periodic flow.
+            for fraction in [1.0, *(np.arange(1, _SAMPLED_TIMES) * 0.6180339887 % 1)]:
+                self.at(end * fraction, thorough=True)
+        return self.at(0.0, thorough=True)
+
+    def at(self, t: float, *, thorough: bool = False) -> Floats:
+        """The velocity [cell, node, axis], of degree 2."""
+        given = used = self._as_given(t)
+        if self._settings.conserve:
+            if thorough and isinstance(self._settings, VelocityFormula):
+                self._check_divergence(self._settings, t)
+                self._check_flat_walls(given, t)
+            used = self._balance.conserve(given)
+            self._check_correction(given, used, t)
+        self.report.net_flux_given = max(self.report.net_flux_given, self._net_rate(given))
+        self.report.net_flux_used = max(self.report.net_flux_used, self._net_rate(used))
+        return used
+
+    def _as_given(self, t: float) -> Floats:
+        settings = self._settings
+        if isinstance(settings, Cavity):
+            return solve_cavity(settings, self._domain)
+        points, dofmap = self._nodes
+        if isinstance(settings, VelocityFormula):
+            return _sample(settings, points, t)[dofmap]
+        return sample_file("velocity", settings, points, smooth=True)[dofmap]
+
+    @cached_property
+    def _nodes(self) -> tuple[Floats, np.ndarray]:
+        return self._domain.nodes("P", 2)
+
+    def _net_rate(self, velocity: Floats) -> float:
+        volumes = self._domain.local.volumes[: self._domain.owned]
+        return self._domain.largest(np.abs(self._balance.net_flux(velocity)) / volumes)
+
+    def _check_divergence(self, formula: VelocityFormula, t: float) -> None:
+        """A formula can be differentiated, so its compression is known whatever the mesh."""
+        domain = self._domain
+        # Off-centre points avoid the kinks that formulas tend to have on lines of symmetry.
+        place = np.sqrt(np.arange(2.0, domain.dimension + 3))
+        points = domain.local.positions(place / place.sum())[: domain.owned]
+        nudge = 1e-6 * float(np.ptp(domain.bounds, axis=0).max())
+        slopes = np.stack(
+            [
+                _sample(formula, points + step, t) - _sample(formula, points - step, t)
+                for step in nudge * np.eye(domain.dimension)
+            ],
+            axis=1,
+        ) / (2 * nudge)
+        shares = domain.local.volumes[: domain.owned] / domain.volume
+        divergence = domain.total(shares * np.abs(np.trace(slopes, axis1=1, axis2=2)))
+        if divergence > _FORMULA_SLACK * domain.total(shares * np.abs(slopes).sum(axis=(1, 2))):
+            raise InputError(
+                f"velocity: the flow is compressible: at t = {t:g} its mean |divergence|, the net "
+                f"flux of a cell over its volume, is {divergence:.3g}. {_MEND}"
+            )
+
+    def _check_flat_walls(self, velocity: Floats, t: float) -> None:
+        """A mesh that fills its bounding box has exact walls, so no leak is the mesh's fault."""
+        domain = self._domain
+        if domain.volume < (1 - 1e-9) * np.ptp(domain.bounds, axis=0).prod():
+            return
+        walls = domain.facets.outward[: domain.owned][domain.facets.is_wall]
+        speed = self._balance.norm(velocity) / np.sqrt(domain.volume)
+        scale = speed * domain.total(np.linalg.norm(walls, axis=1))
+        if (leak := self._leak(velocity)) > (self._settings.max_correction or _FORMULA_SLACK) * scale:
+            raise InputError(
+                f"velocity: the flow crosses the wall: at t = {t:g} the flux through it, in and "
+                f"out together, is {leak:.3g}. {_MEND}"
+            )
+
+    def _check_correction(self, given: Floats, used: Floats, t: float) -> None:
+        if (size := self._balance.norm(given)) == 0:
+            return
+        correction = self._balance.norm(used - given) / size
+        self.report.correction = max(self.report.correction, correction)
+        allowed = self._settings.max_correction
+        if correction <= (allowed or _USUAL_CORRECTION):
+            return
+        if allowed is None:
+            if isinstance(self._settings, Cavity):
+                return  # divergence-free by construction
+            # On a coarse mesh, an error may be as large as the flow's variation within a cell.
+            variation = self._balance.norm(given - given.mean(axis=1, keepdims=True)) / size
+            allowed = max(_USUAL_CORRECTION, min(variation, _COARSE_CORRECTION))
+        if correction > allowed:
+            sources = self._balance.outflows(given)[: self._domain.owned].sum(axis=1)
+            raise InputError(
+                f"velocity: the flow is compressible or crosses the wall: at t = {t:g} the flux "
+                f"through the wall is {self._leak(given):.3g} and the integral of |divergence| is "
+                f"{self._domain.total(np.abs(sources)):.3g}. Balancing each cell's net flux would "
+                f"change the flow by {correction:.1%}, and velocity.max_correction allows "
+                f"{allowed:.1%}. {_MEND}"
+            )
+
+    def _leak(self, velocity: Floats) -> float:
+        outflows = self._balance.outflows(velocity)[: self._domain.owned]
+        return self._domain.total(np.abs(outflows[self._domain.facets.is_wall]))
+
+
+def _sample(formula: VelocityFormula, points: Floats, t: float) -> Floats:
+    return np.column_stack([sample_formula("velocity.value", f, points, t) for f in formula.value])

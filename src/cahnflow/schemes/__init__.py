@@ -1,0 +1,1 @@
+"""The discretisations, behind the interface in `scheme`."""

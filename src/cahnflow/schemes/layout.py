@@ -1,0 +1,81 @@
+"""One PETSc vector for all of a scheme's unknowns, which kernels see as one local array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+import numpy as np
+from dolfinx import la
+
+from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.runtime.kernels import unsigned
+
+
+class GhostedVector:
+    """`array` holds this rank's entries and then its ghosts; `vec` shares its memory."""
+
+    def __init__(self, comm: Any, owned: int, ghosts: Indices, block_size: int = 1) -> None:
+        self.array: Floats = np.zeros(block_size * (owned + len(ghosts)))
+        self.owned: Floats = self.array[: block_size * owned]
+        self.vec = PETSc.Vec().createGhostWithArray(
+            ghosts.astype(PETSc.IntType), self.array, (len(self.owned), None), block_size, comm
+        )
+        self._parallel = comm.size > 1
+
+    @classmethod
+    def of(cls, space: Any) -> "GhostedVector":
+        numbering = space.dofmap.index_map
+        return cls(space.mesh.comm, numbering.size_local, numbering.ghosts)
+
+    def update_ghosts(self) -> None:
+        if self._parallel:
+            self.vec.ghostUpdate()
+
+    def add_ghosts_to_owners(self) -> None:
+        if self._parallel:
+            self.vec.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+
+    def changed(self) -> PETSc.Vec:
+        """The vector after a write to its array, of which PETSc's cached norms know nothing."""
+        self.vec.stateIncrease()
+        return self.vec
+
+
+class Layout:
+    """Fields on one space are interleaved, which gives block matrices; others follow each other."""
+
+    def __init__(self, spaces: Sequence[Any]) -> None:
+        self.comm = spaces[0].mesh.comm
+        maps = [space.dofmap.index_map for space in spaces]
+        if all(space is spaces[0] for space in spaces):
+            self._block_size, self._owned, self._ghosts = len(maps), maps[0].size_local, maps[0].ghosts
+            dofs = np.arange(self._owned + len(self._ghosts))
+            places = [len(maps) * dofs + k for k in range(len(maps))]
+            self.owned = [slice(k, len(maps) * self._owned, len(maps)) for k in range(len(maps))]
+        else:
+            places = self._concatenate(maps)
+        self.cells: list[Indices] = [
+            unsigned(place[space.dofmap.list])
+            for place, space in zip(places, spaces, strict=True)
+        ]
+        """For each field, [cell, node]: the place in the local array."""
+
+    def vector(self) -> GhostedVector:
+        return GhostedVector(self.comm, self._owned, self._ghosts, self._block_size)
+
+    def _concatenate(self, maps: Sequence[Any]) -> list[Indices]:
+        starts = np.cumsum([0, *(m.size_local for m in maps), *(m.num_ghosts for m in maps)])
+        self._block_size, self._owned = 1, int(starts[len(maps)])
+        self.owned = [slice(starts[k], starts[k + 1]) for k in range(len(maps))]
+        first = sum(m.local_range[0] for m in maps)
+        places, ghosts = [], []
+        for k, index_map in enumerate(maps):
+            own = np.arange(starts[k], starts[k + 1])
+            numbers = la.vector(index_map, dtype=np.int64)
+            numbers.array[: len(own)] = first + own
+            numbers.scatter_forward()
+            ghosts.append(numbers.array[len(own) :].copy())
+            places.append(np.r_[own, starts[len(maps) + k] + np.arange(index_map.num_ghosts)])
+        self._ghosts = np.concatenate(ghosts)
+        return places

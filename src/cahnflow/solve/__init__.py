@@ -1,0 +1,1 @@
+"""The time loop, its solvers and its diagnostics."""

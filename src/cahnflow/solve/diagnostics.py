@@ -1,0 +1,105 @@
+"""The numbers in a history row: range, mass, energy, dynamics and interface size."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes, quadrature, tabulate
+from cahnflow.runtime.kernels import kernel
+from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.model import potential
+from cahnflow.schemes.scheme import Scheme
+from cahnflow.solve.interface import InterfaceMeter
+
+
+class Diagnostics:
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, domain = scheme, scheme.domain
+        self._rows = scheme.layout.owned[0]
+        self._hats = scheme.hat_integrals(0)
+        *_, smooth = scheme.fields(scheme.load).values()
+        degree = max(scheme.u_degree, 1)
+        self._energy = _energy_kernel(domain.dimension, degree)
+        self._interface = InterfaceMeter(domain, degree, smooth.cells)
+        self._volumes = domain.local.volumes[: domain.owned]
+
+    def measure(self, new: GhostedVector, old: GhostedVector) -> dict[str, float]:
+        """Collective, in a single exchange of a few numbers."""
+        scheme, domain = self._scheme, self._scheme.domain
+        *others, smooth = scheme.fields(new).values()
+        u = _survey(new.array[self._rows], old.array[self._rows], self._hats)
+        energy, low, high = self._energy(
+            *smooth, self._volumes, domain.local.axis_gradients, scheme.model.epsilon
+        )
+        mine = (*u, -low, high, energy, self._interface.measure(smooth.values))
+        if domain.comm.size > 1:
+            everyone = np.empty((domain.comm.size, len(mine)))
+            domain.comm.Allgather(np.array(mine), everyone)
+            summed = np.array([True, *[False] * 6, True, True])
+            mine = tuple(np.where(summed, everyone.sum(axis=0), everyone.max(axis=0)).tolist())
+        mass, below, max_u, change, size, below_w, max_w, energy, interface = mine
+        return {
+            "min_u": -below,
+            "max_u": max_u,
+            "mass": mass,
+            "energy": energy,
+            "dynamics": change / size if size else 0.0,
+            **({"min_w": -below_w, "max_w": max_w} if others else {}),
+            "interface": interface,
+            "characteristic_length": domain.volume / interface if interface else math.nan,
+        }
+
+    def mass_scale(self, x: GhostedVector) -> float:
+        """The integral of |u|, against which drift is measured even where the mass is zero."""
+        return abs(self._scheme.domain.total(self._hats * np.abs(x.array[self._rows]))) or 1.0
+
+
+@kernel
+def _survey(u: Floats, old: Floats, hats: Floats) -> tuple[float, float, float, float, float]:
+    """The mass, then four maxima: of -u, u, |u - old| and |old|."""
+    mass, below, above, change, size = 0.0, -np.inf, -np.inf, 0.0, 0.0
+    for i in range(len(u)):
+        mass += hats[i] * u[i]
+        below, above = max(below, -u[i]), max(above, u[i])
+        change, size = max(change, abs(u[i] - old[i])), max(size, abs(old[i]))
+    return mass, below, above, change, size
+
+
+@cache
+def _energy_kernel(dimension: int, degree: int) -> Callable[..., tuple[float, float, float]]:
+    """The energy, with the gradient taken cell by cell, and the range of the field."""
+    places, weights = quadrature(dimension, 4 * degree)
+    basis = np.ascontiguousarray(tabulate(degree, places)[0].T)
+    places, slope_weights = quadrature(dimension, 2 * degree - 2)
+    slopes = tabulate(degree, places)[1]
+    nodes, points, slope_points = len(lagrange_nodes(dimension, degree)), len(weights), len(places)
+
+    @kernel
+    def energy(
+        values: Floats, cells: Indices, volumes: Floats, axes: Floats, epsilon: float
+    ) -> tuple[float, float, float]:
+        total, low, high = 0.0, np.inf, -np.inf
+        for c in range(len(volumes)):
+            density = 0.0
+            for j in range(nodes):
+                low, high = min(low, values[cells[c, j]]), max(high, values[cells[c, j]])
+            for q in range(points):
+                u = 0.0
+                for j in range(nodes):
+                    u += basis[j, q] * values[cells[c, j]]
+                density += weights[q] * potential(u)
+            for q in range(slope_points):
+                for x in range(dimension):
+                    slope = 0.0
+                    for a in range(dimension):
+                        along = 0.0
+                        for j in range(nodes):
+                            along += slopes[q, j, a] * values[cells[c, j]]
+                        slope += along * axes[c, a, x]
+                    density += slope_weights[q] * 0.5 * (epsilon * slope) ** 2
+            total += volumes[c] * density
+        return total, low, high
+
+    return energy

@@ -1,0 +1,72 @@
+"""The length or area of the level set u = 1/2, by marching triangles or tetrahedra."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes
+from cahnflow.runtime.kernels import kernel, unsigned
+
+# A quadratic cell is taken as linear on each of these simplices of its nodes.
+_PIECES = {
+    (2, 1): [[0, 1, 2]],
+    (3, 1): [[0, 1, 2, 3]],
+    (2, 2): [[0, 4, 5], [1, 3, 5], [2, 3, 4], [3, 4, 5]],
+    (3, 2): [
+        *([0, 7, 8, 9], [1, 5, 6, 9], [2, 4, 6, 8], [3, 4, 5, 7]),
+        *([4, 9, 5, 6], [4, 9, 6, 8], [4, 9, 8, 7], [4, 9, 7, 5]),
+    ],
+}
+
+
+class InterfaceMeter:
+    def __init__(self, domain: Domain, degree: int, cells: Indices) -> None:
+        """`cells` holds the place of each cell's nodes in the arrays that will be measured."""
+        own = cells[: domain.owned]
+        self._pieces = unsigned(own[:, _PIECES[domain.dimension, degree]].reshape(-1, domain.dimension + 1))
+        self._points = np.zeros((cells.max(initial=0) + 1, domain.dimension))
+        self._points[cells] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
+        self._kernel = _interface_kernel(domain.dimension)
+
+    def measure(self, values: Floats) -> float:
+        return self._kernel(values, self._pieces, self._points)
+
+
+@cache
+def _interface_kernel(dimension: int) -> Callable[..., float]:
+    corners = dimension + 1
+
+    @kernel
+    def measure(values: Floats, pieces: Indices, points: Floats) -> float:
+        total, cuts = 0.0, np.zeros((4, 3))
+        for p in range(len(pieces)):
+            above = 0
+            for i in range(corners):
+                above += values[pieces[p, i]] > 0.5
+            if above in (0, corners):
+                continue
+            count = 0
+            for i in range(corners):
+                for j in range(corners):
+                    high, low = pieces[p, i], pieces[p, j]
+                    if values[low] <= 0.5 < values[high]:
+                        share = (0.5 - values[low]) / (values[high] - values[low])
+                        for x in range(dimension):
+                            cuts[count, x] = points[low, x] + share * (points[high, x] - points[low, x])
+                        count += 1
+            if dimension == 2:
+                total += np.sqrt((cuts[0, 0] - cuts[1, 0]) ** 2 + (cuts[0, 1] - cuts[1, 1]) ** 2)
+            else:
+                # Half the cross product of the diagonals: 0 to 3 and 1 to 2, or two sides.
+                square = 0.0
+                for x in range(3):
+                    y, z = (x + 1) % 3, (x + 2) % 3
+                    first = (cuts[count - 1, y] - cuts[0, y]) * (cuts[2, z] - cuts[1, z])
+                    second = (cuts[count - 1, z] - cuts[0, z]) * (cuts[2, y] - cuts[1, y])
+                    square += (first - second) ** 2
+                total += 0.5 * np.sqrt(square)
+        return total
+
+    return measure

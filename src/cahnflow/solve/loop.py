@@ -1,0 +1,163 @@
+"""The time loop: step, measure, save, and carry on from a checkpoint."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from cahnflow.geometry.simplices import Floats
+from cahnflow.schemes.layout import GhostedVector
+from cahnflow.solve.control import AdaptiveSteps, FixedSteps
+from cahnflow.solve.diagnostics import Diagnostics
+from cahnflow.solve.newton import StepFailure
+from cahnflow.solve.stepper import Stepper
+from cahnflow.solve.watch import Due, Interrupted, Watch
+from cahnflow.store.checkpoints import Progress, WorkFolder
+from cahnflow.store.history import HistoryWriter
+from cahnflow.store.progress import ProgressReporter
+from cahnflow.study.settings import Time
+
+log = logging.getLogger(__name__)
+
+_BLOW_UP = 1e6  # times the range of u so far, or of [0, 1]
+
+
+class TimeLoop:
+    def __init__(
+        self, stepper: Stepper, settings: Time, work: WorkFolder, start: Callable[[], Floats]
+    ) -> None:
+        """Takes up the newest checkpoint if there is one, and otherwise calls `start` for u."""
+        self._stepper, self._settings, self._work = stepper, settings, work
+        self._scheme, self._comm = stepper.scheme, stepper.scheme.domain.comm
+        self._control = (AdaptiveSteps if settings.adaptive else FixedSteps)(settings)
+        self._diagnostics = Diagnostics(self._scheme)
+        self._saved_times = settings.saved_times
+        self.progress, saved = work.resume() or (Progress(), None)
+        leader = self._comm.rank == 0
+        self._history = HistoryWriter(work.history, self.progress.history) if leader else None
+        if saved is None:
+            self._begin(start())
+        else:
+            self._restore(saved)
+
+    def run(self, checkpoint_seconds: float) -> str | None:
+        """Go to the end; if the scheme diverges first, say why."""
+        progress, watch = self.progress, Watch(self._comm, checkpoint_seconds)
+        reporter = ProgressReporter(self._work.path, self._settings.end)
+        self._began = time.perf_counter() - progress.loop_seconds
+        divergence = None
+        try:
+            with watch.catching_signals():
+                while progress.t < self._settings.end and not progress.at_rest:
+                    self._advance()
+                    if due := watch.poll():
+                        self._attend(Due(due), watch, reporter)
+        except StepFailure as failure:
+            divergence = str(failure)
+            log.warning("Diverged at step %d: %s.", progress.step + 1, divergence)
+        except BaseException:
+            if self._history:
+                self._history.close()
+            raise
+        if progress.snapshot_times[-1] < progress.t:
+            self._save(progress.t, self._stepper.old)
+        self._take_stock()
+        if self._history:
+            self._history.close()
+        self._comm.barrier()
+        return divergence
+
+    def _begin(self, u: Floats) -> None:
+        state = self._stepper.old
+        state.array[self._scheme.layout.cells[0]] = u
+        row = self._diagnostics.measure(state, state)
+        self.progress.first_mass = row["mass"]
+        self.progress.mass_scale = self._diagnostics.mass_scale(state)
+        self.progress.summary = {
+            key: value for key, value in row.items() if key.startswith(("min_", "max_"))
+        } | {"mass_drift": 0.0, "energy_rise": 0.0, "first_energy": row["energy"], "energy": row["energy"]}
+        self._record(0.0, row)
+        self._save(0.0, state)
+
+    def _restore(self, saved: dict[str, Floats]) -> None:
+        for name, vector in self._state().items():
+            for k, places in enumerate(self._scheme.layout.cells):
+                vector.array[places] = saved[f"{name}{k}"]
+        self._stepper.newton.counts.update(self.progress.iterations)
+        self.progress.restarts += 1
+        log.info("Resuming from the checkpoint at step %d, t = %g.", self.progress.step, self.progress.t)
+
+    def _advance(self) -> None:
+        stepper, progress = self._stepper, self.progress
+        t, dt = self._control.advance(stepper, progress)
+        row = self._diagnostics.measure(stepper.new, stepper.old)
+        if not max(-row["min_u"], row["max_u"]) < _BLOW_UP * max(1, progress.mass_scale / self._scheme.domain.volume):
+            raise StepFailure(f"u has blown up, to the range {row['min_u']:.3g} to {row['max_u']:.3g}")
+        self._save_those_due(t, dt)
+        if self._settings.steady:
+            change = abs(stepper.new.array - stepper.old.array)[self._scheme.layout.owned[0]]
+            progress.at_rest = self._scheme.domain.largest(change) / dt < self._settings.steady
+        stepper.accept()
+        progress.step, progress.t = progress.step + 1, t
+        self._record(dt, row)
+
+    def _record(self, dt: float, row: dict[str, float]) -> None:
+        progress, summary = self.progress, self.progress.summary
+        for key in ("min_u", "min_w"):
+            if key in row:
+                summary[key] = min(summary[key], row[key])
+        for key in ("max_u", "max_w"):
+            if key in row:
+                summary[key] = max(summary[key], row[key])
+        drift = abs(row["mass"] - progress.first_mass) / progress.mass_scale
+        summary["mass_drift"] = max(summary["mass_drift"], drift)
+        summary["energy_rise"] = max(summary["energy_rise"], row["energy"] - summary["energy"])
+        for key in ("energy", "dynamics", "interface", "characteristic_length"):
+            summary[key] = row[key]
+        if self._history:
+            self._history.append({"step": progress.step, "t": progress.t, "dt": dt, **row})
+
+    def _save_those_due(self, t: float, dt: float) -> None:
+        """A snapshot between two fixed steps is interpolated, so that it changes no step."""
+        old, new, slack = self._stepper.old, self._stepper.new, 1e-9 * dt + 1e-14 * t
+        while (index := len(self.progress.snapshot_times)) < len(self._saved_times):
+            due = self._saved_times[index]
+            if due > t + slack:
+                return
+            state = new
+            if due < t - slack:
+                state = self._scheme.layout.vector()
+                state.array[:] = new.array + (t - due) / dt * (old.array - new.array)
+            self._save(due, state)
+
+    def _save(self, t: float, state: GhostedVector) -> None:
+        fields = {name: f.values[f.cells] for name, f in self._scheme.fields(state).items()}
+        self._work.write_snapshot(len(self.progress.snapshot_times), fields)
+        self.progress.snapshot_times.append(t)
+
+    def _attend(self, due: Due, watch: Watch, reporter: ProgressReporter) -> None:
+        progress = self.progress
+        if Due.REPORT in due and self._history:
+            self._history.flush()
+            reporter.report(progress.step, progress.t)
+        if Due.CHECKPOINT in due:
+            self._take_stock()
+            fields = {
+                f"{name}{k}": vector.array[places]
+                for name, vector in self._state().items()
+                for k, places in enumerate(self._scheme.layout.cells)
+            }
+            self._work.write_checkpoint(progress, fields)
+            watch.checkpoint_written()
+            log.info("Checkpoint at step %d, t = %g.", progress.step, progress.t)
+        if Due.STOP in due:
+            raise Interrupted(f"Stopped by a signal at step {progress.step}, after a checkpoint.")
+
+    def _take_stock(self) -> None:
+        self.progress.loop_seconds = time.perf_counter() - self._began
+        self.progress.iterations = dict(self._stepper.newton.counts)
+        if self._history:
+            self.progress.history = self._history.secure()
+
+    def _state(self) -> dict[str, GhostedVector]:
+        rate = {"rate": self._stepper.rate} if self._settings.adaptive else {}
+        return {"x": self._stepper.old, **rate}

@@ -1,0 +1,108 @@
+"""Taking one time step of a given size, by any means that leaves the step as it is."""
+
+import logging
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats
+from cahnflow.schemes.scheme import Scheme
+from cahnflow.solve.newton import Newton, StepFailure
+from cahnflow.solve.predictor import Predictor
+from cahnflow.study.settings import Solver
+
+log = logging.getLogger(__name__)
+
+type Flow = Floats | Callable[[float], Floats] | None
+"""No velocity, a steady one, or a function of time that gives one."""
+
+_CONTINUATION_SOLVES = 60
+
+
+class Stepper:
+    """`old` is the accepted state, and `new` the one that `attempt` proposes."""
+
+    def __init__(self, scheme: Scheme, solver: Solver, flow: Flow, dt: float) -> None:
+        self.scheme, self._flow = scheme, flow
+        self.old, self.new = scheme.layout.vector(), scheme.layout.vector()
+        self.rate = scheme.layout.vector()
+        """(new - old) / dt of the step before, kept only where errors are estimated."""
+        self._velocity = flow(0.0) if callable(flow) else flow
+        scheme.set_step(dt, self._velocity)
+        self.newton = Newton(scheme, solver)
+        self._predictor: Predictor | None = None
+        self._u_rows = scheme.layout.owned[0]
+
+    def attempt(self, t: float, dt: float, *, insist: bool = True) -> None:
+        """Solve for the state at `t`, which is `dt` after the old one, or raise StepFailure."""
+        if callable(self._flow):
+            self._velocity = self._flow(t)
+        if dt != self.scheme.dt or callable(self._flow):
+            self._set_step(dt)
+        self.scheme.assemble_load(self.old, self.scheme.load)
+        self._predictor = self._predictor or Predictor(self.old.owned, self.scheme.domain.comm)
+        self._predictor.predict(dt, self.new.owned)
+        try:
+            self.newton.solve(self.new)
+        except StepFailure:
+            if not insist:
+                raise
+            self._insist(t, dt)
+
+    def accept(self) -> None:
+        assert self._predictor is not None
+        self._predictor.record(self.new.owned)
+        self.old, self.new = self.new, self.old
+
+    def estimate_error(self) -> float:
+        """The root mean square of the error in u that the proposed step adds.
+
+        The exact solution misses the step's equations by backward Euler's curvature term and by
+        the lag of Eyre's explicit term. The Jacobian turns that defect into an error.
+        """
+        scheme, rows = self.scheme, self._u_rows
+        defect, work, bend = (scheme.layout.vector() for _ in range(3))
+        scheme.assemble_load(self.new, defect)
+        defect.owned -= scheme.load.owned
+        bend.array[:] = (self.old.array + scheme.dt * self.rate.array - self.new.array) / 2
+        scheme.assemble_load(bend, work)
+        defect.owned[rows] = work.owned[rows]
+        self.newton.solve_linearised(defect, bend)
+        scheme.assemble_load(bend, work)
+        square = scheme.domain.total(bend.owned[rows] * work.owned[rows]) / scheme.domain.volume
+        return math.sqrt(abs(square))
+
+    def remember_rate(self) -> None:
+        np.divide(self.new.array - self.old.array, self.scheme.dt, out=self.rate.array)
+
+    def _set_step(self, dt: float) -> None:
+        if dt != self.scheme.dt:
+            self.newton.forget()
+        self.scheme.set_step(dt, self._velocity)
+
+    def _insist(self, t: float, dt: float) -> None:
+        log.info("The step to t = %g needs a sturdier search.", t)
+        self.new.array[:] = self.old.array
+        try:
+            self.newton.solve(self.new, careful=True)
+        except StepFailure:
+            self._continue(dt)
+
+    def _continue(self, dt: float) -> None:
+        """Solve shorter steps from the same old state, each only as the guess for a longer one."""
+        guess, reached, stride = self.old.array.copy(), 0.0, 0.25
+        for _ in range(_CONTINUATION_SOLVES):
+            fraction = min(reached + stride, 1.0)
+            self._set_step(fraction * dt)
+            self.new.array[:] = guess
+            try:
+                self.newton.solve(self.new)
+            except StepFailure as failure:
+                stride /= 4
+                last = failure
+                continue
+            if fraction == 1:
+                return
+            guess, reached, stride = self.new.array.copy(), fraction, 2 * stride
+        raise StepFailure(f"{last}, and continuation in the step size got {reached:.0%} of the way")

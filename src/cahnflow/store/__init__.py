@@ -1,0 +1,1 @@
+"""The one place that knows file formats and where results lie."""

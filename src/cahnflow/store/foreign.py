@@ -1,0 +1,177 @@
+"""Meshes and fields that other programs wrote, read through Gmsh and VTK."""
+
+import codecs
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cahnflow.geometry.checks import RawCells, tidy_mesh
+from cahnflow.geometry.simplices import CellField, SimplexMesh, edges
+from cahnflow.refusal import InputError, suggest
+from cahnflow.store.vtu import VTK_EDGES
+from cahnflow.study.digests import verified_path
+from cahnflow.study.settings import FieldFile, MeshFile
+
+_VTK_SUFFIXES = (".vtu", ".pvtu", ".pvd", ".vtk", ".xdmf", ".xmf")
+_SHAPES = {
+    **{"triangle": 2, "quad": 2, "pixel": 2, "polygon": 2},
+    **{"tetra": 3, "hexahedron": 3, "voxel": 3, "prism": 3, "wedge": 3, "pyramid": 3, "polyh": 3},
+}
+
+
+@contextmanager
+def gmsh_session() -> Iterator[Any]:
+    import gmsh
+
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.option.setNumber("General.NumThreads", 1)
+        yield gmsh
+    finally:
+        gmsh.finalize()
+
+
+def read_mesh_file(settings: MeshFile) -> SimplexMesh:
+    with _naming(path := verified_path(settings)):
+        if path.suffix.lower() == ".msh":
+            return tidy_mesh(*_read_gmsh(path)).mesh
+        grid = _read_vtk(path)
+        return tidy_mesh(np.asarray(grid.points), _vtk_cells(grid), merge_points=True).mesh
+
+
+def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
+    """A field as the file has it: one value a cell, or linear or quadratic in each."""
+    with _naming(path := verified_path(settings)):
+        grid = _read_vtk(path)
+        blocks = _vtk_cells(grid)
+        tidy = tidy_mesh(np.asarray(grid.points), blocks, merge_points=True, allow_midpoints=True)
+        name = _choose_array(grid, settings.field, vector=vector)
+        if name in grid.point_data:
+            values = np.asarray(grid.point_data[name], dtype=float)[_basix_order(tidy.nodes, tidy.mesh)]
+        else:
+            values = np.asarray(grid.cell_data[name], dtype=float)[tidy.cell_numbers, None]
+        if not np.isfinite(values).all():
+            raise InputError(f"the array '{name}' holds NaN or infinity.")
+        if vector:
+            dimension = tidy.mesh.dimension
+            beyond = np.abs(values[..., dimension:]).max(initial=0)
+            if values.shape[-1] < dimension or beyond > 1e-8 * np.abs(values).max():
+                raise InputError(
+                    f"the velocity '{name}' has {values.shape[-1]} components, but its mesh is "
+                    f"{dimension}D. Export one component for each axis."
+                )
+            values = values[..., :dimension]
+        return CellField(tidy.mesh, values)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        if path.stat().st_size == 0:
+            raise InputError("the file is empty. Export it again.")
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _block(kind: str, nodes: np.ndarray, numbers: np.ndarray) -> list[RawCells]:
+    """The cells of one kind; nothing for points and lines."""
+    found = [(shape, dimension) for shape, dimension in _SHAPES.items() if shape in kind.lower()]
+    # "quadratic_edge" and "quadratic_tetra" hold "quad" too.
+    if "quadratic" in kind.lower() and not kind.lower().endswith("quad"):
+        found = [entry for entry in found if entry[0] != "quad"]
+    return [RawCells(*found[0], nodes, numbers)] if found else []
+
+
+def _read_gmsh(path: Path) -> tuple[np.ndarray, list[RawCells]]:
+    content = path.read_bytes().removeprefix(codecs.BOM_UTF8).lstrip()
+    if not content.startswith((b"$MeshFormat", b"$Comments")):
+        raise InputError("this is not a Gmsh mesh: it does not begin with $MeshFormat.")
+    # From a copy, because Gmsh would run an options script that lies beside the original.
+    with tempfile.TemporaryDirectory() as folder, gmsh_session() as gmsh:
+        (copy := Path(folder, "mesh.msh")).write_bytes(content)
+        try:
+            gmsh.merge(str(copy))
+        except Exception as error:  # Gmsh raises nothing more specific
+            reason = str(error).replace(str(copy), path.name)
+            raise InputError(f"Gmsh cannot read it ({reason}). Is it cut short?") from None
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        order = np.argsort(tags)
+        blocks = []
+        for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(), strict=True):
+            rows = np.searchsorted(tags[order], nodes).reshape(len(numbers), -1)
+            name = gmsh.model.mesh.getElementProperties(kind)[0]
+            blocks += _block(name, rows[np.argsort(numbers)], np.sort(numbers))
+    return coordinates.reshape(-1, 3)[order], blocks
+
+
+def _read_vtk(path: Path) -> Any:
+    """The file's grid; of a time series, the last."""
+    import pyvista
+
+    if path.suffix.lower() not in _VTK_SUFFIXES:
+        raise InputError(f"unknown format. Use {', '.join(_VTK_SUFFIXES)} or, for a mesh, .msh.")
+    suffix = path.suffix.lower().replace(".xmf", ".xdmf")
+    try:
+        with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(raise_errors=True):
+            reader = pyvista.get_reader(path, force_ext=suffix)
+            if getattr(reader, "number_time_points", 0):
+                reader.set_active_time_point(reader.number_time_points - 1)
+            data = reader.read()
+    except (RuntimeError, ValueError, OSError, SyntaxError):
+        raise InputError("VTK cannot read it. Is it cut short, or of another format?") from None
+    if not isinstance(data, pyvista.MultiBlock):
+        return data.cast_to_unstructured_grid()
+    # A file may hold the bare mesh, its tagged boundary and each field as blocks of their own.
+    grids = [g.cast_to_unstructured_grid() for g in data.recursive_iterator(skip_none=True)]
+    if not grids:
+        raise InputError("the file holds no cells. Export it again.")
+    main = max(grids, key=lambda grid: grid.n_cells)
+    for other in grids:
+        if other is not main and (other.n_points, other.n_cells) == (main.n_points, main.n_cells):
+            main.point_data.update(other.point_data)
+            main.cell_data.update(other.cell_data)
+    return main
+
+
+def _vtk_cells(grid: Any) -> list[RawCells]:
+    import pyvista
+
+    blocks = []
+    offsets, types = np.asarray(grid.offset), np.asarray(grid.celltypes)
+    for kind, size in np.unique(np.column_stack([types, np.diff(offsets)]), axis=0):
+        numbers = np.flatnonzero((types == kind) & (np.diff(offsets) == size))
+        nodes = np.asarray(grid.cell_connectivity)[offsets[numbers, None] + np.arange(size)]
+        blocks += _block(pyvista.CellType(kind).name, nodes, numbers)
+    return blocks
+
+
+def _basix_order(nodes: np.ndarray, mesh: SimplexMesh) -> np.ndarray:
+    """Each cell's nodes of degree 1 or 2; of a higher degree, its vertices alone."""
+    vertices, vtk_edges = mesh.dimension + 1, VTK_EDGES[mesh.dimension]
+    if nodes.shape[1] != vertices + len(vtk_edges):
+        return nodes[:, :vertices]
+    midpoints = [vertices + vtk_edges.index(edge) for edge in edges(mesh.dimension)]
+    return nodes[:, [*range(vertices), *midpoints]]
+
+
+def _choose_array(grid: Any, wanted: str | None, *, vector: bool) -> str:
+    arrays = {**grid.cell_data, **grid.point_data}
+    fitting = [
+        name
+        for name, values in arrays.items()
+        if not name.startswith("vtk") and (values.ndim == 2 and values.shape[1] <= 3) == vector
+    ]
+    kind = "vector" if vector else "scalar"
+    if not fitting:
+        raise InputError(f"the file holds no {kind} array. Export the field with the mesh.")
+    if wanted is None and len(fitting) > 1:
+        raise InputError(f"it has several {kind} arrays. Set 'field' to one of: {', '.join(fitting)}.")
+    if wanted is not None and wanted not in fitting:
+        raise InputError(f"it has no {kind} array '{wanted}'. {suggest(wanted, fitting)}")
+    return wanted or fitting[0]

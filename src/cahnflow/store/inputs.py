@@ -1,0 +1,44 @@
+"""The meshes and velocities that runs share. Each folder's record is written last."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
+from cahnflow.store.files import read_json, replacing, write_json
+from cahnflow.store.layout import MESH_RECORD, VELOCITY_RECORD
+from cahnflow.study.digests import file_digest
+
+MESH_ARRAYS = "mesh.npz"
+_VELOCITY_ARRAY = "velocity.npy"
+
+
+def write_mesh(folder: Path, mesh: SimplexMesh) -> None:
+    with replacing(folder / MESH_ARRAYS) as partial:
+        np.savez(partial, points=mesh.points, cells=mesh.cells.astype(np.int32))
+    write_json(folder / MESH_RECORD, mesh.summary() | {"sha256": file_digest(folder / MESH_ARRAYS)})
+
+
+def read_mesh(folder: Path) -> SimplexMesh:
+    with np.load(folder / MESH_ARRAYS) as arrays:
+        return SimplexMesh(arrays["points"], arrays["cells"])
+
+
+def mesh_record(folder: Path) -> dict[str, Any]:
+    return dict(read_json(folder / MESH_RECORD))
+
+
+def write_velocity(folder: Path, values: Floats, report: dict[str, Any]) -> None:
+    with replacing(folder / _VELOCITY_ARRAY) as partial:
+        np.save(partial, values)
+    write_json(folder / VELOCITY_RECORD, report)
+
+
+def read_velocity(folder: Path, cells: Indices | slice = slice(None)) -> Floats:
+    """[cell, node, axis], of the given cells alone."""
+    return np.array(np.load(folder / _VELOCITY_ARRAY, mmap_mode="r")[cells])
+
+
+def velocity_record(folder: Path) -> dict[str, Any]:
+    return dict(read_json(folder / VELOCITY_RECORD))

@@ -1,0 +1,83 @@
+"""Reading a finished run."""
+
+import math
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cahnflow.geometry.simplices import CellField
+from cahnflow.refusal import InputError
+from cahnflow.store.files import check_format, read_json
+from cahnflow.store.inputs import read_mesh
+from cahnflow.store.layout import HISTORY, RUN_RECORD
+from cahnflow.store.vtu import read_snapshot
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+class Run:
+    """A finished run, as `cahnflow.load` returns it."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        try:
+            self.record: dict[str, Any] = read_json(self.folder / RUN_RECORD)
+            """Outcome, settings, versions and timings, as docs/outputs.md lists them."""
+        except (OSError, ValueError):
+            raise InputError(
+                f"{self.folder} is not a finished run: it has no readable {RUN_RECORD}. The 'run' "
+                "column of runs.csv names each run's folder, relative to the results folder."
+            ) from None
+        check_format(self.record, self.folder)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.settings['scheme']['name']}, {self.status}, in {self.folder}>"
+
+    @property
+    def status(self) -> str:
+        """`ok` or `diverged`."""
+        return str(self.record["status"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.record["settings"])
+
+    @property
+    def times(self) -> list[float]:
+        """The times of the snapshots."""
+        return [snapshot["t"] for snapshot in self.record["snapshots"]]
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for the start and for each step."""
+        return pd.read_csv(self.folder / HISTORY, float_precision="round_trip")
+
+    def field(self, t: float | None = None) -> "pyvista.UnstructuredGrid":
+        """The last snapshot, or the one at time `t`."""
+        import pyvista
+
+        return pyvista.read(snapshot_file(self, t))
+
+
+def snapshot_file(run: Run, t: float | None) -> Path:
+    wanted = run.times[-1] if t is None else t
+    nearest = min(run.record["snapshots"], key=lambda snapshot: abs(snapshot["t"] - wanted))
+    if not math.isclose(nearest["t"], wanted, rel_tol=1e-9):
+        saved = ", ".join(f"{time:.12g}" for time in run.times)
+        raise InputError(f"{run.folder} has no snapshot at t = {wanted:g}. It has: {saved}.")
+    return run.folder / str(nearest["file"])
+
+
+def final_field(run: Run) -> CellField:
+    """The field whose errors are reported: w where there is one, and otherwise u."""
+    fields = read_snapshot(snapshot_file(run, None), read_mesh(run.folder))
+    return fields.get("w") or fields["u"]
+
+
+def read_history(run: Run, columns: list[str]) -> pd.DataFrame:
+    """Those of the columns that the run has, without keeping them in memory afterwards."""
+    return pd.read_csv(run.folder / HISTORY, usecols=lambda name: name in columns)

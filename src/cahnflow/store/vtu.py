@@ -1,0 +1,67 @@
+"""Snapshots as VTU files, and the PVD index by which ParaView opens them as a time series."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+
+from cahnflow.geometry.simplices import CellField, SimplexMesh, edges, lagrange_nodes
+
+# The vertices of each edge, in VTK's order of the midpoint nodes.
+VTK_EDGES = {2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]}
+_CELL_TYPES = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
+
+
+def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: bool) -> None:
+    """Fields of degree 0 become cell data. A discontinuous field gives each cell its own points."""
+    mesh = next(iter(fields.values())).mesh
+    degree = max(field.degree for field in fields.values())
+    nodes = _number_nodes(mesh, degree, continuous)
+    points = np.zeros((nodes.max() + 1, 3))
+    points[nodes, : mesh.dimension] = mesh.positions(lagrange_nodes(mesh.dimension, degree))
+    point_data, cell_data = {}, {}
+    for name, field in fields.items():
+        if field.degree == 0:
+            cell_data[name] = [field.values[:, 0]]
+        else:
+            point_data[name] = np.empty(len(points))
+            point_data[name][nodes] = field.values
+    cells = [(_CELL_TYPES[mesh.dimension, degree], nodes[:, _vtk_order(mesh.dimension, degree)])]
+    meshio.vtu.write(path, meshio.Mesh(points, cells, point_data, cell_data))
+
+
+def read_snapshot(path: Path, mesh: SimplexMesh) -> dict[str, CellField]:
+    grid = meshio.vtu.read(path)
+    (block,) = grid.cells
+    degree = 1 if block.data.shape[1] == mesh.dimension + 1 else 2
+    nodes = block.data[:, np.argsort(_vtk_order(mesh.dimension, degree))]
+    return {name: CellField(mesh, values[nodes]) for name, values in grid.point_data.items()} | {
+        name: CellField(mesh, values[:, None]) for name, (values,) in grid.cell_data.items()
+    }
+
+
+def write_series(path: Path, snapshots: Iterable[tuple[float, str]]) -> None:
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for t, file in snapshots:
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(t), file=file)
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")
+
+
+def _number_nodes(mesh: SimplexMesh, degree: int, continuous: bool) -> np.ndarray:
+    if not continuous:
+        count = len(lagrange_nodes(mesh.dimension, degree))
+        return np.arange(len(mesh.cells) * count).reshape(-1, count)
+    if degree == 1:
+        return mesh.cells
+    ends = np.sort(mesh.cells[:, edges(mesh.dimension)]).astype(np.int64)
+    numbers = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)[1]
+    return np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
+
+
+def _vtk_order(dimension: int, degree: int) -> list[int]:
+    midpoints = [dimension + 1 + edges(dimension).index(edge) for edge in VTK_EDGES[dimension]]
+    return [*range(dimension + 1), *(midpoints if degree == 2 else [])]

@@ -1,0 +1,62 @@
+"""Checks that concern several sections of a run, or a run and its reference."""
+
+from cahnflow.refusal import InputError
+from cahnflow.study import limits
+from cahnflow.study.section import KeyedError
+from cahnflow.study.settings import Case, Cavity, Circles, Model, Noise, Round, VelocityFormula
+from cahnflow.study.sizes import MeshSize
+
+# The bounds are promised to this margin, so a start within it is as good as one within [0, 1].
+ROUND_OFF = 1e-9
+
+
+def check_case(case: Case, size: MeshSize) -> None:
+    if size.cells > limits.CELLS_IN_MESH:
+        raise KeyedError(
+            "mesh",
+            f"about {size.cells:.3g} cells is past the limit of {limits.CELLS_IN_MESH:,}. "
+            "Use fewer 'cells' or a larger 'h'.",
+        )
+    if isinstance(case.velocity, VelocityFormula) and len(case.velocity.value) != size.dimension:
+        raise KeyedError(
+            "velocity.value",
+            f"wrong dimension: {len(case.velocity.value)} component(s) on a {size.dimension}D "
+            f"mesh. Give {size.dimension} formulas.",
+        )
+    if isinstance(case.velocity, Cavity) and isinstance(case.mesh, Round):
+        raise KeyedError("velocity.kind", "a cavity needs a flat top side. Use a rectangle or box.")
+    if isinstance(case.initial, Circles) and {*map(len, case.initial.centres)} != {size.dimension}:
+        raise KeyedError(
+            "initial.centres",
+            f"the mesh is {size.dimension}D. Give each centre {size.dimension} coordinates.",
+        )
+    if isinstance(case.initial, Noise):
+        check_range(case.initial.low, case.initial.high, case.model)
+
+
+def check_range(low: float, high: float, model: Model) -> None:
+    if model.mobility == "degenerate" and not (low >= -ROUND_OFF and high <= 1 + ROUND_OFF):
+        raise KeyedError(
+            "initial",
+            f"the start ranges from {low:.10g} to {high:.10g}, but the degenerate mobility needs "
+            "it within [0, 1]. Scale it, keep circles apart, or use model.mobility: constant.",
+        )
+
+
+def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) -> None:
+    """A reference must be finer than its run in space or in time, and coarser in neither."""
+    if run.time.end != reference.time.end or run.time.steady or reference.time.steady:
+        raise InputError("errors compare final fields, so both need one time.end and no time.steady.")
+    if size.dimension != fine.dimension or abs(size.volume - fine.volume) > 0.2 * size.volume:
+        raise InputError("it has another domain than its runs. Change only how fine its mesh is.")
+    # Two adaptive runs differ by their tolerance; an adaptive and a fixed one cannot be ranked.
+    ranked = run.time.adaptive == reference.time.adaptive
+    key = "tolerance" if run.time.adaptive else "step"
+    in_time = getattr(reference.time, key) / getattr(run.time, key) if ranked else 1.0
+    in_space = fine.h / size.h
+    if max(in_space, in_time) > 1 + 1e-9 or (ranked and min(in_space, in_time) > 1 - 1e-9):
+        raise InputError(
+            f"it is no finer than its runs: it has h = {fine.h:.4g} and time.{key} = "
+            f"{getattr(reference.time, key):g}, and a run has {size.h:.4g} and "
+            f"{getattr(run.time, key):g}. Make one of the two smaller, and neither larger."
+        )

@@ -1,0 +1,55 @@
+"""How large a mesh will be, known before it is made."""
+
+import json
+import math
+import subprocess
+import sys
+from functools import cache
+from typing import NamedTuple
+
+from cahnflow.runtime.locks import cache_folder
+from cahnflow.store.files import write_json
+from cahnflow.study.section import KeyedError
+from cahnflow.study.settings import Block, MeshFile, MeshSettings
+
+# The mean volume of a Gmsh cell over h to the power of the dimension.
+_CELL_VOLUME = {2: 0.235, 3: 0.0215}
+
+
+class MeshSize(NamedTuple):
+    dimension: int
+    cells: float
+    h: float
+    volume: float
+
+
+def mesh_size(mesh: MeshSettings) -> MeshSize:
+    """Exact for structured meshes and files; an estimate where Gmsh decides."""
+    if isinstance(mesh, MeshFile):
+        return _inspect(mesh)
+    dimension = mesh.dimension
+    if isinstance(mesh, Block):
+        volume = math.prod(mesh.size)
+        if mesh.h is None:
+            sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
+            cells = math.factorial(dimension) * math.prod(mesh.divisions)
+            return MeshSize(dimension, cells, math.hypot(*sides), volume)
+    else:
+        volume = math.pi * (1 if dimension == 2 else 4 / 3) * math.prod([mesh.radius] * dimension)
+    assert mesh.h is not None
+    cells = math.prod([volume / _CELL_VOLUME[dimension], *[1 / mesh.h] * dimension])
+    return MeshSize(dimension, max(cells, 4), mesh.h, volume)
+
+
+@cache
+def _inspect(mesh: MeshFile) -> MeshSize:
+    """Another process reads the file, once, so that planning imports no numerical library."""
+    record = cache_folder("mesh-sizes") / f"{mesh.sha256}.json"
+    if not record.exists():
+        command = [sys.executable, "-m", "cahnflow.store.measure_mesh", mesh.file]
+        reader = subprocess.run(command, capture_output=True, text=True, check=False)
+        if reader.returncode != 0:
+            reason = reader.stderr.strip().splitlines()[-1:] or ["its reader crashed on it."]
+            raise KeyedError("mesh.file", reason[0])
+        write_json(record, json.loads(reader.stdout.splitlines()[-1]))
+    return MeshSize(**json.loads(record.read_text()))
