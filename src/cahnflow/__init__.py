@@ -1,1 +1,10 @@
+"""Reproducible parameter studies of the convective Cahn-Hilliard equation.
+
+The names below are the whole Python interface; the subpackages are internal.
+"""
+
+from cahnflow.api import load, load_study, solve_case
+from cahnflow.refusal import InputError
+
 __version__ = "0.1.0"
+__all__ = ["InputError", "load", "load_study", "solve_case"]

@@ -33,10 +33,10 @@ class FluxReport:
 
 
 class Velocity:
-    def __init__(self, settings: FlowSettings, domain: Domain) -> None:
+    def __init__(self, settings: FlowSettings, domain: Domain, report: FluxReport | None = None) -> None:
         self._settings, self._domain = settings, domain
         self._balance = FluxBalance(domain)
-        self.report = FluxReport()
+        self.report = report or FluxReport()
 
     def survey(self, end: float) -> Floats:
         """Check the flow before any solve, and return it at the start."""

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 
-from cahnflow.geometry.simplices import Floats
+from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.solve.control import AdaptiveSteps, FixedSteps
 from cahnflow.solve.diagnostics import Diagnostics
@@ -18,26 +18,34 @@ from cahnflow.study.settings import Time
 
 log = logging.getLogger(__name__)
 
-_BLOW_UP = 1e6  # times the range of u so far, or of [0, 1]
+_BLOW_UP = 1e6  # times the size of the start, or of 1
+_EXTREMES = {"min_u": min, "max_u": max, "min_w": min, "max_w": max}
 
 
 class TimeLoop:
-    def __init__(
-        self, stepper: Stepper, settings: Time, work: WorkFolder, start: Callable[[], Floats]
-    ) -> None:
-        """Takes up the newest checkpoint if there is one, and otherwise calls `start` for u."""
+    def __init__(self, stepper: Stepper, settings: Time, work: WorkFolder) -> None:
+        """Takes up the newest checkpoint. If there is none, `begin` must give the start."""
         self._stepper, self._settings, self._work = stepper, settings, work
         self._scheme, self._comm = stepper.scheme, stepper.scheme.domain.comm
         self._control = (AdaptiveSteps if settings.adaptive else FixedSteps)(settings)
         self._diagnostics = Diagnostics(self._scheme)
         self._saved_times = settings.saved_times
         self.progress, saved = work.resume() or (Progress(), None)
+        self.resumed = saved is not None
         leader = self._comm.rank == 0
         self._history = HistoryWriter(work.history, self.progress.history) if leader else None
-        if saved is None:
-            self._begin(start())
-        else:
+        if saved is not None:
             self._restore(saved)
+
+    def begin(self, u: Floats) -> None:
+        state, progress = self._stepper.old, self.progress
+        state.array[self._scheme.layout.cells[0]] = u
+        row = self._diagnostics.measure(state, state)
+        progress.first_mass, progress.mass_scale = row["mass"], self._diagnostics.mass_scale(state)
+        progress.blow_up = _BLOW_UP * max(1, -row["min_u"], row["max_u"])
+        progress.summary = row | {"mass_drift": 0, "energy_rise": 0, "first_energy": row["energy"]}
+        self._record(0.0, row)
+        self._save(0.0, state)
 
     def run(self, checkpoint_seconds: float) -> str | None:
         """Go to the end; if the scheme diverges first, say why."""
@@ -54,34 +62,19 @@ class TimeLoop:
         except StepFailure as failure:
             divergence = str(failure)
             log.warning("Diverged at step %d: %s.", progress.step + 1, divergence)
-        except BaseException:
-            if self._history:
-                self._history.close()
-            raise
         if progress.snapshot_times[-1] < progress.t:
             self._save(progress.t, self._stepper.old)
         self._take_stock()
-        if self._history:
-            self._history.close()
         self._comm.barrier()
         return divergence
 
-    def _begin(self, u: Floats) -> None:
-        state = self._stepper.old
-        state.array[self._scheme.layout.cells[0]] = u
-        row = self._diagnostics.measure(state, state)
-        self.progress.first_mass = row["mass"]
-        self.progress.mass_scale = self._diagnostics.mass_scale(state)
-        self.progress.summary = {
-            key: value for key, value in row.items() if key.startswith(("min_", "max_"))
-        } | {"mass_drift": 0.0, "energy_rise": 0.0, "first_energy": row["energy"], "energy": row["energy"]}
-        self._record(0.0, row)
-        self._save(0.0, state)
+    def close(self) -> None:
+        if self._history:
+            self._history.close()
 
     def _restore(self, saved: dict[str, Floats]) -> None:
-        for name, vector in self._state().items():
-            for k, places in enumerate(self._scheme.layout.cells):
-                vector.array[places] = saved[f"{name}{k}"]
+        for name, vector, places in self._state():
+            vector.array[places] = saved[name]
         self._stepper.newton.counts.update(self.progress.iterations)
         self.progress.restarts += 1
         log.info("Resuming from the checkpoint at step %d, t = %g.", self.progress.step, self.progress.t)
@@ -90,7 +83,7 @@ class TimeLoop:
         stepper, progress = self._stepper, self.progress
         t, dt = self._control.advance(stepper, progress)
         row = self._diagnostics.measure(stepper.new, stepper.old)
-        if not max(-row["min_u"], row["max_u"]) < _BLOW_UP * max(1, progress.mass_scale / self._scheme.domain.volume):
+        if not max(-row["min_u"], row["max_u"]) < progress.blow_up:
             raise StepFailure(f"u has blown up, to the range {row['min_u']:.3g} to {row['max_u']:.3g}")
         self._save_those_due(t, dt)
         if self._settings.steady:
@@ -102,17 +95,11 @@ class TimeLoop:
 
     def _record(self, dt: float, row: dict[str, float]) -> None:
         progress, summary = self.progress, self.progress.summary
-        for key in ("min_u", "min_w"):
-            if key in row:
-                summary[key] = min(summary[key], row[key])
-        for key in ("max_u", "max_w"):
-            if key in row:
-                summary[key] = max(summary[key], row[key])
         drift = abs(row["mass"] - progress.first_mass) / progress.mass_scale
         summary["mass_drift"] = max(summary["mass_drift"], drift)
         summary["energy_rise"] = max(summary["energy_rise"], row["energy"] - summary["energy"])
-        for key in ("energy", "dynamics", "interface", "characteristic_length"):
-            summary[key] = row[key]
+        for key, value in row.items():
+            summary[key] = _EXTREMES[key](summary[key], value) if key in _EXTREMES else value
         if self._history:
             self._history.append({"step": progress.step, "t": progress.t, "dt": dt, **row})
 
@@ -141,11 +128,7 @@ class TimeLoop:
             reporter.report(progress.step, progress.t)
         if Due.CHECKPOINT in due:
             self._take_stock()
-            fields = {
-                f"{name}{k}": vector.array[places]
-                for name, vector in self._state().items()
-                for k, places in enumerate(self._scheme.layout.cells)
-            }
+            fields = {name: vector.array[places] for name, vector, places in self._state()}
             self._work.write_checkpoint(progress, fields)
             watch.checkpoint_written()
             log.info("Checkpoint at step %d, t = %g.", progress.step, progress.t)
@@ -158,6 +141,9 @@ class TimeLoop:
         if self._history:
             self.progress.history = self._history.secure()
 
-    def _state(self) -> dict[str, GhostedVector]:
-        rate = {"rate": self._stepper.rate} if self._settings.adaptive else {}
-        return {"x": self._stepper.old, **rate}
+    def _state(self) -> Iterator[tuple[str, GhostedVector, Indices]]:
+        """What a checkpoint holds: each field of the state and, with adaptive steps, its rate."""
+        for k, places in enumerate(self._scheme.layout.cells):
+            yield f"x{k}", self._stepper.old, places
+            if self._settings.adaptive:
+                yield f"rate{k}", self._stepper.rate, places

@@ -37,6 +37,7 @@ class Progress:
     history: Mark = (0, 0)
     first_mass: float = math.nan
     mass_scale: float = math.nan
+    blow_up: float = math.inf
     summary: dict[str, float] = field(default_factory=dict)
     iterations: dict[str, int] = field(default_factory=dict)
     loop_seconds: float = 0.0

@@ -56,7 +56,8 @@ class Results:
         return self.root / study / "figures"
 
     def figure_index(self, study: str) -> Path:
-        return self.figures(study) / "index.json"
+        """Each figure's files and caption."""
+        return self.root / study / "figures.json"
 
     @property
     def report(self) -> Path:

@@ -1,15 +1,19 @@
-"""The note by which a run under way tells `cahnflow status` how far it is."""
+"""How a run under way shows that it is alive, and how far it is."""
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from cahnflow.runtime.locks import locked
 from cahnflow.store.files import read_json, write_json
 from cahnflow.store.layout import PROGRESS
 
 log = logging.getLogger(__name__)
 
+_LOCK = "lock"
 _LOG_SECONDS = 30.0
 
 
@@ -35,6 +39,29 @@ class ProgressReporter:
         if now >= self._next_line:
             self._next_line = now + _LOG_SECONDS
             log.info("Step %d, t = %g (%.0f%%).", step, t, 100 * t / self._end)
+
+
+@contextmanager
+def claiming(work: Path) -> Iterator[None]:
+    """Keep a work folder to one job. A killed workflow may have left one running: wait for it."""
+    work.mkdir(parents=True, exist_ok=True)
+    if is_claimed(work):
+        log.info("Another job is still solving this run; waiting for it.")
+    with locked(work / _LOCK):
+        (work / PROGRESS).unlink(missing_ok=True)
+        yield
+
+
+def is_claimed(work: Path) -> bool:
+    if not (work / _LOCK).exists():
+        return False
+    try:
+        with locked(work / _LOCK, wait=False):
+            return False
+    except BlockingIOError:
+        return True
+    except OSError:  # the folder has just gone, or is someone else's
+        return False
 
 
 def read_progress(work: Path) -> ProgressNote | None:

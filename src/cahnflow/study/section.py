@@ -27,6 +27,9 @@ class KeyedError(InputError):
         super().__init__(f"{key}: {reason}")
         self.key, self.reason = key, reason
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.key, self.reason)
+
 
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -64,7 +67,8 @@ class Section(BaseModel):
     def _respell(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        fields, keywords = cls.model_fields, keywords_of(cls)
+        fields = {field.alias or key: field for key, field in cls.model_fields.items()}
+        keywords = keywords_of(cls)
         section = fold_keys(given)
         for key, value in section.items():
             if key not in fields:

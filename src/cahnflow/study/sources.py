@@ -13,9 +13,11 @@ _DOMAIN = (
     *("geometry/simplices.py", "domain/distributed.py", "domain/facets.py"),
     *("domain/sampling.py", "study/formulas.py"),
 )
+_TABLES = ("analysis/tables.py", "analysis/latex.py", "store/tables.py")
 STAGES = {
     "errors": ("analysis/errors.py", "geometry/locate.py", "geometry/simplices.py"),
-    "tables": ("analysis/*",),
+    "runs_table": _TABLES,
+    "errors_table": (*_TABLES, "analysis/orders.py", "analysis/published*"),
     "figures": ("figures/*",),
     "report": ("report/*",),
 }

@@ -1,0 +1,41 @@
+# The demo. config/README.md explains every setting.
+results: results
+studies:
+  # Two drops merge. This and the next study are the paper's, at full size.
+  aggregation: &aggregation
+    mesh: {shape: rectangle, size: [1, 1], cells: 50}
+    model: {epsilon: 0.01}
+    initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
+    time: {step: 1e-6, end: 1e-3, frames: 10}
+    sweep:
+      scheme.name: &schemes [dg-upw, fem, dg-sip]
+
+  # Strong convection, where only dg-upw stays within [0, 1].
+  rotation:
+    mesh: {shape: disk, radius: 1, h: 0.04}
+    model: {epsilon: 0.001}
+    initial: {kind: circles, radius: 0.2, centres: [[-0.2, 0], [0.2, 0]]}
+    velocity: {kind: expression, value: ["100*y", "-100*x"]}
+    time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 20}
+    sweep:
+      scheme.name: *schemes
+
+  # A mixture separates in a lid-driven cavity. The paper goes on to t = 400.
+  cavity:
+    mesh: {shape: rectangle, size: [2, 1], h: 0.07}
+    model: {epsilon: 0.005, peclet: 10}
+    initial: {kind: random, low: 0.49, high: 0.51, seed: 0}
+    velocity: {kind: cavity, lid: "x*(2-x)"}
+    time: {step: 1e-3, end: 5, snapshots: [1, 2.5], frames: 20}
+    sweep:
+      scheme.name: *schemes
+
+  # Errors and orders against a finer run, which uses two ranks.
+  convergence:
+    <<: *aggregation
+    model: {epsilon: 0.02}
+    time: {step: 1e-6, end: 2e-4}
+    sweep:
+      scheme.name: *schemes
+      mesh.cells: [20, 40, 80]
+    reference: {scheme.name: fem, mesh.cells: 320, ranks: 2}

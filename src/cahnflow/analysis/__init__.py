@@ -1,0 +1,1 @@
+"""Errors, orders and tables, from finished runs."""

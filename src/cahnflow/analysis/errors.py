@@ -1,0 +1,82 @@
+"""The error of a run against its reference, on meshes that need not match."""
+
+import numpy as np
+
+from cahnflow.geometry.locate import Locator
+from cahnflow.geometry.simplices import CellField, Floats, SimplexMesh, quadrature, tabulate
+from cahnflow.store.runs import Run, final_field
+
+_CHUNK = 50_000  # cells at a time, which bounds the memory
+
+
+def compare_runs(run: Run, reference: Run) -> dict[str, float]:
+    """At the end time; nothing if either has diverged before it."""
+    if run.status != "ok" or reference.status != "ok":
+        return {}
+    coarse, fine = final_field(run), final_field(reference)
+    return true_norms(coarse, fine) | paper_measure(coarse, fine)
+
+
+def true_norms(run: CellField, reference: CellField) -> dict[str, float]:
+    """The L2 and H1 norms of the difference, integrated on the finer mesh."""
+    coarse, fine = sorted([run, reference], key=lambda field: len(field.mesh.cells))
+    values, slopes = _squared_distances(fine, coarse)
+    return {"l2": values**0.5, "h1": (values + slopes) ** 0.5}
+
+
+def paper_measure(run: CellField, reference: CellField) -> dict[str, float]:
+    """The measure of the paper's tables: against the reference's values at the coarse vertices."""
+    mesh = run.mesh
+    sampled = CellField(mesh, reference.at(*Locator(reference.mesh).locate(mesh.points))[mesh.cells])
+    values, slopes = _squared_distances(run, sampled)
+    if not _is_continuous(run):
+        values, _ = _squared_distances(_project_on_hats(run), sampled)
+    return {"l2_paper": values**0.5, "h1_paper": values**0.5 + slopes**0.5}
+
+
+def _squared_distances(host: CellField, other: CellField) -> tuple[float, float]:
+    """Of the values and of the gradients, cell by cell, by quadrature on the host's mesh."""
+    mesh = host.mesh
+    places, weights = quadrature(mesh.dimension, 2 * max(host.degree, other.degree))
+    basis, basis_slopes = tabulate(host.degree, places)
+    locator = None if other.mesh is mesh else Locator(other.mesh)
+    values = slopes = 0.0
+    for start in range(0, len(mesh.cells), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        part = SimplexMesh(mesh.points, mesh.cells[chunk])
+        if locator:
+            found = locator.locate(part.positions(places).reshape(-1, mesh.dimension))
+        else:
+            cells = np.arange(start, start + len(part.cells))
+            found = np.repeat(cells, len(places)), np.tile(places, (len(cells), 1))
+        shares = np.outer(part.volumes, weights).ravel()
+        own_slopes = np.tensordot(host.values[chunk], basis_slopes, (1, 1)) @ part.axis_gradients
+        values += shares @ ((host.values[chunk] @ basis.T).ravel() - other.at(*found)) ** 2
+        slopes += (shares @ (own_slopes.reshape(len(shares), -1) - other.gradient_at(*found)) ** 2).sum()
+    return float(values), float(slopes)
+
+
+def _is_continuous(field: CellField) -> bool:
+    corners = field.values[:, : field.mesh.dimension + 1]
+    at_vertices = np.empty(len(field.mesh.points))
+    at_vertices[field.mesh.cells] = corners
+    return bool(np.array_equal(at_vertices[field.mesh.cells], corners))
+
+
+def _project_on_hats(field: CellField) -> CellField:
+    """The L2 projection on continuous P1."""
+    from scipy import sparse
+    from scipy.sparse.linalg import cg
+
+    mesh = field.mesh
+    hats, weights = quadrature(mesh.dimension, field.degree + 1)
+    weighted = weights[:, None] * hats
+    moments: Floats = mesh.volumes[:, None] * (field.values @ tabulate(field.degree, hats)[0].T @ weighted)
+    rows, columns = np.broadcast_arrays(mesh.cells[:, :, None], mesh.cells[:, None, :])
+    entries = mesh.volumes[:, None, None] * (hats.T @ weighted)
+    mass = sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())))
+    load = np.bincount(mesh.cells.ravel(), moments.ravel())
+    solution, unconverged = cg(mass, load, rtol=1e-13, M=sparse.diags_array(1 / mass.diagonal()))
+    if unconverged:
+        raise RuntimeError("The projection on continuous P1 did not converge.")
+    return CellField(mesh, solution[mesh.cells])

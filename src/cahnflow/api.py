@@ -1,0 +1,39 @@
+"""The functions for notebooks and scripts. Each imports what it needs when it is called."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cahnflow.store.runs import Run
+
+
+def load(run_folder: str | PathLike[str]) -> "Run":
+    """A finished run, with its `.history`, `.times` and `.field(t)`."""
+    from cahnflow.store.runs import Run
+
+    return Run(run_folder)
+
+
+def load_study(study_folder: str | PathLike[str]) -> "pd.DataFrame":
+    """The table of a study such as `results/demo`: a row a run, with its errors if it has any.
+
+    The column `folder` is ready for `load`.
+    """
+    from cahnflow.store.tables import read_study
+
+    return read_study(Path(study_folder))
+
+
+def solve_case(settings: Mapping[str, Any], results: str | PathLike[str] = "results") -> "Run":
+    """Solve one case without Snakemake, on all ranks of this process, and return the run.
+
+    `settings` has the sections of a study: mesh, model, initial, time, and if need be velocity,
+    scheme and solver. An equal run that `results` already holds is returned as it is.
+    """
+    from cahnflow.pipeline.single import solve_single
+
+    return load(solve_single(settings, Path(results)))

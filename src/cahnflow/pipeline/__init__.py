@@ -1,0 +1,1 @@
+"""Between Snakemake and the package: what the rules ask while parsing, and what their jobs run."""

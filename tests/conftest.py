@@ -1,0 +1,27 @@
+import os
+
+# Before any numerical library loads: tests run side by side, and start MPI ranks.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", LP_NUM_THREADS="1")
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=12,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def solve(tmp_path):
+    """Solve a small case in this process. Keywords are sections that replace the defaults."""
+    import cahnflow
+    from support.cases import small_case
+
+    return lambda **sections: cahnflow.solve_case(small_case(**sections), tmp_path / "results")

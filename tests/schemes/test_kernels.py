@@ -1,0 +1,89 @@
+"""The matrices and compiled kernels must compute what the UFL definitions say."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.runtime.forms import compile_form
+from cahnflow.schemes.model import explicit_term, potential
+from cahnflow.schemes.scheme import create_scheme
+from cahnflow.study.scheme_settings import SCHEMES
+from cahnflow.study.settings import Model
+from support.cases import random_mesh
+
+DT = 0.3
+VARIANTS = [
+    *[(d, "degenerate", {"name": name}) for d in (2, 3) for name in ("dg-upw", "fem", "dg-sip")],
+    *[(d, "degenerate", {"name": name, "degree": 2}) for d in (2, 3) for name in ("fem", "dg-sip")],
+    *[(2, "constant", {"name": name}) for name in ("dg-upw", "fem", "dg-sip")],
+    (2, "none", {"name": "dg-upw"}),
+    (2, "degenerate", {"name": "dg-upw", "projection": "consistent"}),
+    (2, "degenerate", {"name": "fem", "explicit_term": "integrated"}),
+]
+
+
+def dense(matrix):
+    starts, columns, values = matrix.convert("aij", type(matrix)()).getValuesCSR()
+    return sparse.csr_array((values, columns, starts)).toarray()
+
+
+@pytest.mark.parametrize(("dimension", "mobility", "options"), VARIANTS, ids=str)
+def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options):
+    rng = np.random.default_rng(1)
+    domain = Domain(random_mesh(1, dimension, 5 - dimension), MPI.COMM_SELF)
+    model = Model(epsilon=0.2, peclet=3, mobility=mobility)
+    scheme = create_scheme(SCHEMES.select(options)(**options), model, domain)
+    upwind = options["name"] == "dg-upw"
+
+    velocity = fem.Function(domain.space("P", 2, dimension))
+    velocity.x.array[:] = rng.normal(0, 0.02, len(velocity.x.array))
+    scheme.set_step(DT, velocity.x.array.reshape(-1, dimension)[velocity.function_space.dofmap.list])
+    x, old, out = (scheme.layout.vector() for _ in range(3))
+    x.array[:], old.array[:] = rng.uniform(-0.2, 1.2, (2, len(x.array)))
+    scheme.assemble_load(old, scheme.load)
+    scheme.residual(x, out)
+    matrix = scheme.create_jacobian()
+    scheme.jacobian(x.array, matrix)
+
+    spaces = [*scheme.spaces[:2], *scheme.spaces[1:2] * upwind]
+    new, u_old, g_old = [*map(fem.Function, spaces)], *map(fem.Function, spaces[:1] * 2)
+    for function, rows in zip(new, scheme.layout.owned, strict=False):
+        function.x.array[:] = x.array[rows]
+    eliminated = len(spaces) > len(scheme.spaces)
+    if eliminated:
+        new[2].x.array[:] = scheme.fields(x)["w"].values
+    u_old.x.array[:] = old.array[scheme.layout.owned[0]]
+    explicit_term(u_old.x.array, g_old.x.array)
+    mixed = ufl.MixedFunctionSpace(*(space.clone() for space in spaces))
+    form = scheme.definition(
+        new, u_old if upwind else (u_old, g_old), ufl.TestFunctions(mixed), velocity, fem.Constant(domain.mesh, DT)
+    )
+    derivative = ufl.extract_blocks(ufl.derivative(form, new, ufl.TrialFunctions(mixed)))
+    residual = [fem.assemble_vector(f).array for f in compile_form(ufl.extract_blocks(form), domain.comm)]
+    blocks = [
+        [fem.assemble_matrix(f).to_scipy() if f else None for f in row]
+        for row in compile_form(derivative, domain.comm)
+    ]
+    residual, jacobian = np.concatenate(residual), sparse.block_array(blocks).toarray()
+    if eliminated:
+        n = len(x.array)
+        np.testing.assert_allclose(residual[n:], 0, atol=1e-15)
+        by_w = jacobian[:n, n:] @ np.linalg.solve(jacobian[n:, n:], jacobian[n:, :n])
+        residual, jacobian = residual[:n], jacobian[:n, :n] - by_w
+
+    order = np.concatenate([np.arange(len(x.array))[rows] for rows in scheme.layout.owned])
+    np.testing.assert_allclose(out.array[order], residual, atol=1e-12 * abs(residual).max(), rtol=0)
+    ours = dense(matrix)[np.ix_(order, order)]
+    np.testing.assert_allclose(ours, jacobian, atol=1e-12 * abs(jacobian).max(), rtol=0)
+
+
+def test_the_splitting_adds_up_to_the_slope_of_the_potential():
+    u, g = np.linspace(-1.03, 2.03, 50), np.empty(50)
+    explicit_term(u, g)
+    slopes = [(potential(s + 1e-6) - potential(s - 1e-6)) / 2e-6 for s in u]
+    np.testing.assert_allclose(0.75 * u + g, slopes, atol=1e-9)

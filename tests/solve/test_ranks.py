@@ -1,0 +1,29 @@
+from support.cases import CUBE, SCHEMES, VORTEX, assert_same_run, formula, small_case
+from support.processes import solve_on_ranks
+
+PULSING = formula([f"(1 + 100*t) * {component}" for component in VORTEX])
+UNSTRUCTURED = {"shape": "rectangle", "h": 0.2}
+ADAPTIVE = {"step": 1e-4, "end": 5e-3, "adaptive": True, "tolerance": 1e-3}
+
+
+def test_one_two_and_three_ranks_agree(tmp_path):
+    variants = [
+        {"mesh": UNSTRUCTURED, "velocity": PULSING},
+        {"mesh": CUBE, "velocity": "cavity"},
+        {"time": ADAPTIVE, "model": {"epsilon": 0.05, "mobility": "constant"}},
+    ]
+    cases = [small_case(scheme=name, **variant) for name in SCHEMES for variant in variants]
+    cases += [
+        small_case(scheme=scheme, velocity="cavity")
+        for scheme in [
+            {"name": "fem", "degree": 2, "explicit_term": "integrated"},
+            {"name": "dg-sip", "degree": 2},
+            {"name": "dg-upw", "projection": "consistent"},
+        ]
+    ]
+    serial = solve_on_ranks(1, cases, tmp_path / "1")
+    assert {run.status for run in serial} == {"ok"}
+    for ranks in (2, 3):
+        for run, other in zip(solve_on_ranks(ranks, cases, tmp_path / str(ranks)), serial, strict=True):
+            assert run.record["ranks"] == ranks
+            assert_same_run(run, other)

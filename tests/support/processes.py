@@ -1,0 +1,59 @@
+"""Running real commands: ranks under mpiexec, Snakemake, and cahnflow."""
+
+import json
+import os
+import subprocess
+import sys
+
+import yaml
+
+import cahnflow
+from support.cases import ROOT
+
+_SOLVE = """
+import json, sys, cahnflow
+from mpi4py import MPI
+folders = [str(cahnflow.solve_case(case, sys.argv[2]).folder) for case in json.loads(sys.argv[1])]
+if MPI.COMM_WORLD.rank == 0:
+    print(json.dumps(folders))
+"""
+
+
+def call(command, cwd=None, *, ok=True, env=None, timeout=600):
+    """Run a command, and return all that it printed. `ok` says how it must end."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=os.environ | {key: str(value) for key, value in (env or {}).items()},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=timeout,
+        check=False,
+    )
+    assert (done.returncode == 0) == ok, done.stdout[-6000:]
+    return done.stdout
+
+
+def on_ranks(ranks):
+    return ["mpiexec", "-n", ranks, sys.executable]
+
+
+def solve_on_ranks(ranks, cases, results):
+    printed = call([*on_ranks(ranks), "-m", "mpi4py", "-c", _SOLVE, json.dumps(cases), results])
+    return [cahnflow.load(folder) for folder in json.loads(printed.splitlines()[-1])]
+
+
+def write_study(folder, studies, name="study.yaml", **top):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_text(yaml.safe_dump(top | {"studies": studies}, sort_keys=False))
+    return folder / name
+
+
+def snakemake(cwd, *arguments, snakefile=ROOT / "Snakefile", **options):
+    return call([sys.executable, "-m", "snakemake", "-s", snakefile, *arguments], cwd, **options)
+
+
+def cli(cwd, *arguments, **options):
+    return call([sys.executable, "-m", "cahnflow", *arguments], cwd, **options)
