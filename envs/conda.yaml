@@ -17,7 +17,7 @@ dependencies:
   - pillow
   - pydantic>=2.10
   - python-gmsh
-  - pyvista
+  - pyvista>=0.49
   - pyyaml
   - rich
   - scipy

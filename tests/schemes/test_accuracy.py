@@ -15,7 +15,7 @@ from cahnflow.schemes.scheme import create_scheme
 from cahnflow.store.runs import final_field
 from cahnflow.study.scheme_settings import DgSipSettings
 from cahnflow.study.settings import Block, Model, Round
-from support.cases import ROOT, formula, save_mesh
+from support.cases import ROOT, SCHEMES, VORTEX, formula, save_mesh
 from support.processes import solve_on_ranks
 
 
@@ -41,9 +41,9 @@ def test_fields_match_the_authors(tmp_path, ranks):
             np.testing.assert_allclose(run.history[name], data[name], rtol=0, atol=1e-8)
 
 
-def error_in_a_small_wave(solve, scheme, cells, steps, *, exact_in_time):
+def error_in_a_small_wave(solve, scheme, cells):
     """About u = 1/2 the equation is linear, and a cosine grows or decays at a known rate."""
-    epsilon, amplitude, end, k2 = 0.2, 1e-4, 0.02, 2 * np.pi**2
+    epsilon, amplitude, end, steps, k2 = 0.2, 1e-4, 0.02, 4, 2 * np.pi**2
     run = solve(
         mesh={"shape": "rectangle", "cells": cells},
         model={"epsilon": epsilon},
@@ -52,11 +52,8 @@ def error_in_a_small_wave(solve, scheme, cells, steps, *, exact_in_time):
         time={"step": end / steps, "end": end},
         solver={"tolerance": 1e-14},
     )
-    if exact_in_time:
-        factor = np.exp(-end * k2 / 4 * (epsilon**2 * k2 - 0.25))
-    else:
-        rate = end / steps * k2 / 4
-        factor = ((1 + rate) / (1 + rate * (epsilon**2 * k2 + 0.75))) ** steps
+    rate = end / steps * k2 / 4
+    factor = ((1 + rate) / (1 + rate * (epsilon**2 * k2 + 0.75))) ** steps
     field, (places, weights) = final_field(run), quadrature(2, 6)
     wave = factor * np.cos(np.pi * field.mesh.positions(places)).prod(axis=2)
     computed = (field.values @ tabulate(field.degree, places)[0].T - 0.5) / amplitude
@@ -70,16 +67,21 @@ def error_in_a_small_wave(solve, scheme, cells, steps, *, exact_in_time):
 def test_order_in_space(solve, name, degree, order):
     scheme = {"name": name, "degree": degree}
     coarse, fine = (
-        error_in_a_small_wave(solve, scheme, n // degree, 4, exact_in_time=False) for n in (16, 32)
+        error_in_a_small_wave(solve, scheme, n // degree) for n in (16, 32)
     )
     assert np.log2(coarse / fine) > order - 0.15
 
 
-@pytest.mark.parametrize(("name", "degree", "cells"), [("dg-upw", 1, 64), ("fem", 2, 16), ("dg-sip", 2, 12)])
-def test_order_in_time(solve, name, degree, cells):
-    scheme = {"name": name, "degree": degree}
-    coarse, fine = (error_in_a_small_wave(solve, scheme, cells, n, exact_in_time=True) for n in (2, 4))
-    assert np.log2(coarse / fine) == pytest.approx(1, abs=0.2)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_order_in_time(solve, scheme):
+    """On one mesh the error in space cancels, so successive differences halve with the step."""
+    start = formula("0.5 + 0.3*cos(pi*x)*cos(pi*y)")
+    coarse, middle, fine = (
+        solve(scheme=scheme, initial=start, velocity=formula(VORTEX), time={"step": 0.02 / n, "end": 0.02}).field()["u"]
+        for n in (16, 32, 64)
+    )
+    order = np.log2(np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine))
+    assert order == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

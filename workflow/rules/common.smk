@@ -8,10 +8,9 @@ are small records, whose checksums Snakemake compares, so touching them reruns n
 from pathlib import Path
 
 from cahnflow.pipeline.context import Context
-from cahnflow.store import layout
-from cahnflow.store.files import read_json
+from cahnflow.runtime.files import read_json
 from cahnflow.store.housekeeping import discard_finished_work
-from cahnflow.study import costs, sources
+from cahnflow.study import costs, layout, sources
 
 CONTEXT = Context(workflow, config, Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "config/config.yaml")
 PLAN, SITE = CONTEXT.plan, CONTEXT.site

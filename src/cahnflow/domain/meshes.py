@@ -16,11 +16,11 @@ _ATTEMPTS = 8
 
 def build_mesh(settings: MeshSettings) -> SimplexMesh:
     if isinstance(settings, MeshFile):
-        return read_mesh_file(settings)
+        return read_mesh_file(settings).oriented()
     if settings.h is not None:
-        return _unstructured(settings, settings.h)
+        return _unstructured(settings, settings.h).oriented()
     assert isinstance(settings, Block)
-    return _structured(settings)
+    return _structured(settings).oriented()
 
 
 def _structured(block: Block) -> SimplexMesh:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cahnflow.domain.meshes import build_mesh
 from cahnflow.store import inputs
-from cahnflow.store.layout import Results
+from cahnflow.study.layout import Results
 from cahnflow.study.plan import PlannedRun
 from cahnflow.study.settings import NoVelocity
 

@@ -8,6 +8,7 @@ import ufl
 from dolfinx import fem, mesh
 from ufl import div, dx, grad, inner
 
+from cahnflow.domain.conservation import FluxBalance
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.sampling import sample_formula
 from cahnflow.geometry.simplices import Floats
@@ -19,7 +20,7 @@ from cahnflow.study.settings import Cavity
 _DIRECT_CELLS = {2: 200_000, 3: 5_000}
 _DIRECT = {
     "ksp_type": "fgmres",
-    "ksp_rtol": 1e-13,
+    "ksp_rtol": 1e-12,
     "ksp_max_it": 30,
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
@@ -41,9 +42,17 @@ _ITERATIVE = {
 
 
 def solve_cavity(cavity: Cavity, domain: Domain) -> Floats:
-    """The velocity [cell, node, axis]. A piecewise constant pressure balances each cell's flux."""
+    """The velocity [cell, node, axis]."""
+    if cavity.element == "taylor-hood":
+        return _solve(cavity, domain, domain.space("P", 1))
+    # A piecewise constant pressure balances each cell's flux, but is stable only on triangles.
+    if domain.dimension == 2:
+        return _solve(cavity, domain, domain.space("DG", 0))
+    return FluxBalance(domain).conserve(_solve(cavity, domain, domain.space("P", 1)))
+
+
+def _solve(cavity: Cavity, domain: Domain, pressures: fem.FunctionSpace) -> Floats:
     velocities = domain.space("P", 2, domain.dimension)
-    pressures = domain.space(*(("DG", 0) if cavity.element == "conservative" else ("P", 1)))
     v, z = ufl.TrialFunction(velocities), ufl.TestFunction(velocities)
     p, q = ufl.TrialFunction(pressures), ufl.TestFunction(pressures)
     weight = fem.Constant(domain.mesh, 0.0)

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import basix
 import numpy as np
@@ -91,7 +92,14 @@ class SimplexMesh:
         """Where the given barycentric points lie in each cell, [cell, point, axis]."""
         return points @ self.points[self.cells]
 
-    def summary(self) -> dict[str, float]:
+    def oriented(self) -> "SimplexMesh":
+        """With all volumes positive, as ParaView's integrals expect."""
+        cells = self.cells.copy()
+        inverted = self._determinants(self._sides()) < 0
+        cells[inverted, :2] = cells[inverted, 1::-1]
+        return SimplexMesh(self.points, cells)
+
+    def summary(self) -> dict[str, Any]:
         return {
             "dimension": self.dimension,
             "cells": len(self.cells),

@@ -10,7 +10,7 @@ from typing import Any
 
 from cahnflow.pipeline.scheduling import Site
 from cahnflow.refusal import InputError
-from cahnflow.store.files import write_text
+from cahnflow.runtime.files import write_text
 from cahnflow.study.digests import digest
 from cahnflow.study.plan import Plan
 from cahnflow.study.planning import plan_file, plan_studies

@@ -13,11 +13,15 @@ from cahnflow.pipeline import stages
 from cahnflow.pipeline.context import read_plan
 from cahnflow.refusal import InputError
 
-# A job is given one core for each rank.
 _THREAD_COUNTS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "LP_NUM_THREADS", "VTK_SMP_MAX_THREADS", "SCOTCH_PTHREAD_NUMBER"),
 )
+
+
+def limit_threads() -> None:
+    """A job has one core for each rank. This must come before the libraries load."""
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
 
 
 def main() -> None:
@@ -26,7 +30,7 @@ def main() -> None:
     parser.add_argument("stage", choices=stages.STAGES)
     parser.add_argument("arguments", nargs="*")
     given = parser.parse_args()
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    limit_threads()
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     log = logging.getLogger("cahnflow")

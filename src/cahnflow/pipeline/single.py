@@ -9,14 +9,16 @@ from mpi4py import MPI
 from cahnflow.domain.prepare import prepare_mesh, prepare_velocity
 from cahnflow.solve.run import solve_run
 from cahnflow.store.housekeeping import discard_finished_work, is_current
-from cahnflow.store.layout import Results
+from cahnflow.study.layout import Results
 from cahnflow.study.planning import Planner
+from cahnflow.store.foreign import read_mesh_file
+from cahnflow.study.sizes import MeshSize
 from cahnflow.study.study_file import StudyFile
 
 
 def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     comm, results = MPI.COMM_WORLD, Results(root)
-    run = Planner(Path()).resolve(settings)
+    run = Planner(Path(), lambda mesh: MeshSize(**read_mesh_file(mesh).summary())).resolve(settings)
     if comm.bcast(comm.rank == 0 and is_current(results, run)):
         return results.run(run.key)
     failure = None

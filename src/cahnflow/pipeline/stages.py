@@ -39,7 +39,7 @@ def solve(plan: Plan, key: str, ranks: str, checkpoint_seconds: str) -> None:
 
 def errors(plan: Plan, run: str, reference: str) -> None:
     from cahnflow.analysis.errors import compare_runs
-    from cahnflow.store.files import write_json
+    from cahnflow.runtime.files import write_json
     from cahnflow.store.runs import Run
 
     found = compare_runs(Run(plan.results.run(run)), Run(plan.results.run(reference)))
@@ -54,7 +54,7 @@ def runs_table(plan: Plan, study: str) -> None:
 
 
 def errors_table(plan: Plan, study: str) -> None:
-    from cahnflow.analysis.tables import write_errors_tables
+    from cahnflow.analysis.convergence import write_errors_tables
 
     write_errors_tables(plan, plan.studies[study])
 

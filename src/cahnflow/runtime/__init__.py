@@ -1,1 +1,1 @@
-"""The process around the numerics: caches, locks and MPI failure."""
+"""The process around the numerics: files, locks, compilation and its caches."""

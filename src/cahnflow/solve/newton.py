@@ -20,7 +20,8 @@ from cahnflow.study.settings import Solver
 log = logging.getLogger(__name__)
 Reason = PETSc.SNES.ConvergedReason
 
-_MAX_ITERATIONS = 40
+_MAX_ITERATIONS = 50
+_MAX_IDLE_ITERATIONS = 6  # in a row that do not improve on the best
 _TIGHTEST_LINEAR, _LOOSEST_LINEAR = 1e-4, 0.1
 
 
@@ -42,7 +43,7 @@ class Newton:
         self._snes: PETSc.SNES | None = None
         self._careful = self._sluggish = self._fresh_jacobian = self._fresh_preconditioner = False
         self._error = self._first_error = self._norm = math.inf
-        self._iteration = 0
+        self._iteration, self._best = 0, (math.inf, 0)
         self.counts: Counter[str] = Counter()
 
     @property
@@ -67,7 +68,9 @@ class Newton:
             if (reason := snes.getConvergedReason()) > 0:
                 break
             self._reuse.forget()
-            if reason != Reason.DIVERGED_LINEAR_SOLVE or len(self._solvers) == 1:
+            # A linear solver is not to blame for the systems of a search that has lost its way.
+            self._sluggish, lost = False, self._error > self._first_error
+            if reason != Reason.DIVERGED_LINEAR_SOLVE or lost or len(self._solvers) == 1:
                 raise StepFailure(self._explain(reason))
             if self._fresh_preconditioner:
                 self._escalate()
@@ -145,7 +148,7 @@ class Newton:
             error = self._comm.allreduce(error, MPI.MAX)
         reduction = norm / max(self._norm, 1e-300)
         if iteration == 0:
-            self._first_error = error
+            self._first_error, self._best = error, (math.inf, 0)
         else:
             krylov = self._ksp.getIterationNumber()
             self.counts["newton"] += 1
@@ -163,6 +166,10 @@ class Newton:
         at_rest = update <= self._settings.tolerance * max(size, math.sqrt(self._unknowns))
         if at_rest and self._fresh_jacobian and reduction > 0.5:
             return int(Reason.CONVERGED_SNORM_RELATIVE)
+        if norm < 0.9 * self._best[0]:
+            self._best = norm, iteration
+        if iteration - self._best[1] >= _MAX_IDLE_ITERATIONS:
+            return int(Reason.DIVERGED_LOCAL_MIN)
         return int(Reason.DIVERGED_DTOL if error > 1e4 * max(self._first_error, 1) else Reason.ITERATING)
 
     def _explain(self, reason: int) -> str:

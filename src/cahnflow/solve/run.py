@@ -20,7 +20,7 @@ from cahnflow.solve.stepper import Flow, Stepper
 from cahnflow.store import inputs
 from cahnflow.store.checkpoints import WorkFolder
 from cahnflow.store.finishing import finish_run, is_finished, publish_run
-from cahnflow.store.layout import Results
+from cahnflow.study.layout import Results
 from cahnflow.store.progress import claiming
 from cahnflow.study.digests import digest
 from cahnflow.study.plan import PlannedRun
@@ -76,6 +76,7 @@ def _solve(run: PlannedRun, results: Results, comm: MPI.Comm, interval: float, i
         "steady": progress.at_rest,
         **{key: mesh[key] for key in ("dimension", "cells", "h")},
         **progress.summary,
+        "mass_scale": progress.mass_scale,
         "velocity": flux and asdict(flux),
         "ranks": comm.size,
         "setup_seconds": setup_seconds,

@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 type Flow = Floats | Callable[[float], Floats] | None
 """No velocity, a steady one, or a function of time that gives one."""
 
-_CONTINUATION_SOLVES = 60
+_RELAXATION_SOLVES = 200
+_SMALLEST_FRACTION = 1e-12
 
 
 class Stepper:
@@ -87,22 +88,29 @@ class Stepper:
         try:
             self.newton.solve(self.new, careful=True)
         except StepFailure:
-            self._continue(dt)
+            self._relax(dt)
 
-    def _continue(self, dt: float) -> None:
-        """Solve shorter steps from the same old state, each only as the guess for a longer one."""
-        guess, reached, stride = self.old.array.copy(), 0.0, 0.25
-        for _ in range(_CONTINUATION_SOLVES):
-            fraction = min(reached + stride, 1.0)
+    def _relax(self, dt: float) -> None:
+        """Pseudo-transient continuation: approach the step's solution through easier problems.
+
+        Each is the step's own equation, with its mass term drawn towards the last guess. That
+        makes it a shorter step, and its solution is only the next guess.
+        """
+        scheme, rows = self.scheme, self._u_rows
+        guess, drawn = scheme.layout.vector(), scheme.layout.vector()
+        guess.array[:], old_mass, fraction = self.old.array, scheme.load.array[rows].copy(), 0.1
+        for _ in range(_RELAXATION_SOLVES):
             self._set_step(fraction * dt)
-            self.new.array[:] = guess
+            scheme.assemble_load(guess, drawn)
+            scheme.load.array[rows] = fraction * old_mass + (1 - fraction) * drawn.array[rows]
+            self.new.array[:] = guess.array
             try:
                 self.newton.solve(self.new)
-            except StepFailure as failure:
-                stride /= 4
-                last = failure
+            except StepFailure:
+                if (fraction := fraction / 8) < _SMALLEST_FRACTION:
+                    raise
                 continue
             if fraction == 1:
                 return
-            guess, reached, stride = self.new.array.copy(), fraction, 2 * stride
-        raise StepFailure(f"{last}, and continuation in the step size got {reached:.0%} of the way")
+            guess.array[:], fraction = self.new.array, min(3 * fraction, 1.0)
+        raise StepFailure("neither Newton's method nor pseudo-transient continuation converged")

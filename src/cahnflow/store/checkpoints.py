@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cahnflow.geometry.simplices import Floats, Indices
-from cahnflow.store.files import FORMAT_VERSION, check_format, read_json, write_json
+from cahnflow.runtime.files import read_json, write_json
+from cahnflow.store.versions import FORMAT_VERSION, check_format
 from cahnflow.store.history import Mark, verify_history
-from cahnflow.store.layout import HISTORY
+from cahnflow.study.layout import HISTORY
 from cahnflow.store.pieces import DamagedError, read_pieces, write_piece
 from cahnflow.study.digests import digest
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from cahnflow.geometry.simplices import CellField
 from cahnflow.store.checkpoints import WorkFolder
-from cahnflow.store.files import FORMAT_VERSION, read_json, write_json
+from cahnflow.runtime.files import read_json, write_json
+from cahnflow.store.versions import FORMAT_VERSION
 from cahnflow.store.inputs import MESH_ARRAYS, read_mesh
-from cahnflow.store.layout import FINISHED, HISTORY, RUN_RECORD, SERIES
+from cahnflow.study.layout import FINISHED, HISTORY, RUN_RECORD, SERIES
 from cahnflow.store.pieces import read_pieces
 from cahnflow.store.vtu import write_series, write_snapshot
 

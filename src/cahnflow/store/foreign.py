@@ -143,7 +143,7 @@ def _vtk_cells(grid: Any) -> list[RawCells]:
     import pyvista
 
     blocks = []
-    offsets, types = np.asarray(grid.offset), np.asarray(grid.celltypes)
+    offsets, types = np.asarray(grid.cell_offsets), np.asarray(grid.celltypes)
     for kind, size in np.unique(np.column_stack([types, np.diff(offsets)]), axis=0):
         numbers = np.flatnonzero((types == kind) & (np.diff(offsets) == size))
         nodes = np.asarray(grid.cell_connectivity)[offsets[numbers, None] + np.arange(size)]

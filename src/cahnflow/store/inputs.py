@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
-from cahnflow.store.files import read_json, replacing, write_json
-from cahnflow.store.layout import MESH_RECORD, VELOCITY_RECORD
+from cahnflow.runtime.files import read_json, replacing, write_json
+from cahnflow.study.layout import MESH_RECORD, VELOCITY_RECORD
 from cahnflow.study.digests import file_digest
 
 MESH_ARRAYS = "mesh.npz"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices
-from cahnflow.store.files import replacing
+from cahnflow.runtime.files import replacing
 
 
 class DamagedError(Exception):

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cahnflow.runtime.locks import locked
-from cahnflow.store.files import read_json, write_json
-from cahnflow.store.layout import PROGRESS
+from cahnflow.runtime.files import read_json, write_json
+from cahnflow.study.layout import PROGRESS
 
 log = logging.getLogger(__name__)
 

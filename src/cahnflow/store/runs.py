@@ -10,9 +10,10 @@ import pandas as pd
 
 from cahnflow.geometry.simplices import CellField
 from cahnflow.refusal import InputError
-from cahnflow.store.files import check_format, read_json
+from cahnflow.runtime.files import read_json
+from cahnflow.store.versions import check_format
 from cahnflow.store.inputs import read_mesh
-from cahnflow.store.layout import HISTORY, RUN_RECORD
+from cahnflow.study.layout import HISTORY, RUN_RECORD
 from cahnflow.store.vtu import read_snapshot
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Run:
     @cached_property
     def history(self) -> pd.DataFrame:
         """A row for the start and for each step."""
-        return pd.read_csv(self.folder / HISTORY, float_precision="round_trip")
+        return pd.read_csv(self.folder / HISTORY)
 
     def field(self, t: float | None = None) -> "pyvista.UnstructuredGrid":
         """The last snapshot, or the one at time `t`."""

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from cahnflow.refusal import InputError
-from cahnflow.store.files import replacing
-from cahnflow.store.layout import Results
+from cahnflow.runtime.files import replacing
+from cahnflow.study.layout import Results
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
@@ -17,7 +17,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     return table.replace(r"^'(?=[-=+@])", "", regex=True)
 
 

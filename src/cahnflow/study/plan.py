@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from cahnflow.store.layout import Results
+from cahnflow.study.layout import Results
 from cahnflow.study.digests import digest
 from cahnflow.study.settings import Case, NoVelocity
 from cahnflow.study.sizes import MeshSize

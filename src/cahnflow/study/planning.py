@@ -1,6 +1,6 @@
 """From a study file to its plan. All that can be refused before a job starts is refused here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -15,8 +15,8 @@ from cahnflow.study.consistency import check_case, check_reference
 from cahnflow.study.digests import file_digest
 from cahnflow.study.plan import Plan, PlannedRun, Row, Study
 from cahnflow.study.section import KeyedError, fold_keys, validate
-from cahnflow.study.settings import Case, FromFile
-from cahnflow.study.sizes import mesh_size
+from cahnflow.study.settings import Case, FromFile, MeshFile
+from cahnflow.study.sizes import MeshSize, file_size, shape_size
 from cahnflow.study.study_file import StudyEntry, StudyFile
 from cahnflow.study.sweeps import Overrides, expand
 from cahnflow.study.text import read_text
@@ -55,8 +55,8 @@ def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
 
 
 class Planner:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, measure: Callable[[MeshFile], MeshSize] = file_size) -> None:
+        self._folder, self._measure = folder, measure
         self._file_digest = cache(file_digest)
         self.runs: dict[str, PlannedRun] = {}
 
@@ -68,7 +68,7 @@ class Planner:
                 with _within(f"{name}.file"):
                     found = {"file": str(path), "sha256": self._file_digest(path)}
                 case = case.model_copy(update={name: section.model_copy(update=found)})
-        size = mesh_size(case.mesh)
+        size = self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
         check_case(case, size)
         case = case.model_copy(update={"scheme": case.scheme.resolved(size.dimension)})
         return PlannedRun.of(case, size)

@@ -149,7 +149,7 @@ class Cavity(Flow):
     lid: SpaceFormula | None = None
     """Speed of the top side along x. The default is a parabola with peak 1."""
     element: Literal["conservative", "taylor-hood"] = "conservative"
-    """P2-P0 or P2-P1."""
+    """Whether each cell's net flux is zero by construction."""
 
 
 class VelocityFile(Flow, FieldFile):

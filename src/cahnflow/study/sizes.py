@@ -8,9 +8,9 @@ from functools import cache
 from typing import NamedTuple
 
 from cahnflow.runtime.locks import cache_folder
-from cahnflow.store.files import write_json
+from cahnflow.runtime.files import write_json
 from cahnflow.study.section import KeyedError
-from cahnflow.study.settings import Block, MeshFile, MeshSettings
+from cahnflow.study.settings import Block, MeshFile, Round
 
 # The mean volume of a Gmsh cell over h to the power of the dimension.
 _CELL_VOLUME = {2: 0.235, 3: 0.0215}
@@ -23,10 +23,8 @@ class MeshSize(NamedTuple):
     volume: float
 
 
-def mesh_size(mesh: MeshSettings) -> MeshSize:
-    """Exact for structured meshes and files; an estimate where Gmsh decides."""
-    if isinstance(mesh, MeshFile):
-        return _inspect(mesh)
+def shape_size(mesh: Block | Round) -> MeshSize:
+    """Exact for a structured mesh; an estimate where Gmsh decides."""
     dimension = mesh.dimension
     if isinstance(mesh, Block):
         volume = math.prod(mesh.size)
@@ -42,7 +40,7 @@ def mesh_size(mesh: MeshSettings) -> MeshSize:
 
 
 @cache
-def _inspect(mesh: MeshFile) -> MeshSize:
+def file_size(mesh: MeshFile) -> MeshSize:
     """Another process reads the file, once, so that planning imports no numerical library."""
     record = cache_folder("mesh-sizes") / f"{mesh.sha256}.json"
     if not record.exists():

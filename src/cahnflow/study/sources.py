@@ -17,7 +17,7 @@ _TABLES = ("analysis/tables.py", "analysis/latex.py", "store/tables.py")
 STAGES = {
     "errors": ("analysis/errors.py", "geometry/locate.py", "geometry/simplices.py"),
     "runs_table": _TABLES,
-    "errors_table": (*_TABLES, "analysis/orders.py", "analysis/published*"),
+    "errors_table": (*_TABLES, "analysis/convergence.py", "analysis/orders.py", "analysis/published*"),
     "figures": ("figures/*",),
     "report": ("report/*",),
 }

@@ -8,11 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cahnflow.refusal import InputError
-
-FORMAT_VERSION = 1
-"""Of run folders and checkpoints. docs/outputs.md describes each version."""
-
 
 @contextmanager
 def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
@@ -40,11 +35,3 @@ def write_json(path: Path, content: Any, *, durable: bool = True) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
-
-
-def check_format(record: dict[str, Any], path: Path) -> None:
-    if (version := record.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this cahnflow reads version "
-            f"{FORMAT_VERSION}. Open it with the release that wrote it, or a later one."
-        )

@@ -1,0 +1,36 @@
+"""Run on an otherwise idle machine: envs/run python -m benchmarks [NAME...]"""
+
+import argparse
+import os
+from pathlib import Path
+
+from cahnflow.pipeline.job import limit_threads
+
+
+def main() -> None:
+    limit_threads()
+    from benchmarks import solvers, workflow
+
+    usual = [solvers.baseline, solvers.scaling, solvers.tetrahedra, workflow.errors, workflow.planning]
+    on_request = [solvers.cavity, solvers.reference, workflow.estimates]
+    known = {benchmark.__name__: benchmark for benchmark in usual + on_request}
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description="\n".join(f"{name:12}{benchmark.__doc__}" for name, benchmark in known.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", help="the default is all but the last three")
+    parser.add_argument("--share", type=float, default=1.0, help="run this share of the steps")
+    parser.add_argument("--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk")
+    parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(known):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    for benchmark in [known[name] for name in options.names] or usual:
+        print(f"{benchmark.__name__}: {benchmark.__doc__}", flush=True)
+        for line in benchmark(options):
+            print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""The cases that are timed, and a way to solve one in a process of its own."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import cahnflow
+from cahnflow.store.runs import Run
+from cahnflow.study.overrides import apply
+from cahnflow.study.planning import plan_file
+
+ROOT = Path(__file__).parents[1]
+SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")
+_SOLVE = """
+import json, sys, cahnflow
+print(cahnflow.solve_case(json.loads(sys.argv[1]), sys.argv[2]).folder)
+"""
+
+type Settings = dict[str, Any]
+
+
+def paper_case(study: str, changes: Settings | None = None) -> Settings:
+    """The dg-upw run of a study in config/paper.yaml, saving no more than its start and end."""
+    plan = plan_file(ROOT / "config/paper.yaml")
+    settings = plan.runs[plan.studies[study].rows[0].run].case.model_dump(exclude_none=True)
+    return apply(settings, {"time.frames": 0, "time.snapshots": [], **(changes or {})})
+
+
+def solve(settings: Settings, ranks: int = 1) -> Run:
+    results = tempfile.mkdtemp(dir=SCRATCH.name)
+    command = [sys.executable, "-m", "mpi4py", "-c", _SOLVE, json.dumps(settings), results]
+    launch = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    printed = subprocess.run(launch + command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return cahnflow.load(printed.splitlines()[0])
+
+
+def warm_up(settings: Settings) -> None:
+    """Fill the compilation caches, so that no timing includes a compiler."""
+    dimension = 3 if settings["mesh"].get("shape") == "box" else 2
+    small = {"shape": "box" if dimension == 3 else "rectangle", "cells": 3}
+    changes = {"mesh": small, "time.end": 2 * settings["time"]["step"], "velocity.conserve": False}
+    solve(apply(settings, changes))
+
+
+def per_step(run: Run) -> float:
+    """Milliseconds, diagnostics and history included."""
+    return float(1e3 * run.record["loop_seconds"] / run.record["steps"])

@@ -1,0 +1,61 @@
+"""The baseline: each scheme as one would first write it in DOLFINx.
+
+One mixed form, `NonlinearProblem`, full Newton from the old state, GMRES with ILU(0), and PETSc's
+default tolerances. Forms are compiled before the clock starts, and no diagnostics are computed.
+"""
+
+import time
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.fem.petsc import NonlinearProblem
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.domain.initial import initial_values
+from cahnflow.domain.velocity import Velocity
+from cahnflow.geometry.simplices import Floats, SimplexMesh
+from cahnflow.schemes.model import explicit_term
+from cahnflow.schemes.scheme import create_scheme
+from cahnflow.study.settings import Case, NoVelocity
+
+OPTIONS = {
+    "snes_linesearch_type": "none",
+    "snes_error_if_not_converged": True,
+    "ksp_type": "gmres",
+    "pc_type": "ilu",
+}
+
+
+def solve_plainly(case: Case, mesh: SimplexMesh) -> tuple[float, Floats]:
+    """The seconds in the time loop, and the final u [cell, node] in the mesh's numbering."""
+    domain = Domain(mesh, MPI.COMM_SELF)
+    scheme = create_scheme(case.scheme, case.model, domain)  # for its spaces and its UFL form
+    upwind = case.scheme.name == "dg-upw"
+    spaces = [*scheme.spaces, scheme.spaces[1]] if upwind else scheme.spaces
+    mixed = fem.functionspace(domain.mesh, basix.ufl.mixed_element([s.ufl_element() for s in spaces]))
+    x, u_old, g_old = fem.Function(mixed), fem.Function(spaces[0]), fem.Function(spaces[0])
+    velocity = None
+    if not isinstance(case.velocity, NoVelocity):
+        # The benchmark's flow is linear, so the cheapest space holds it exactly.
+        velocity = fem.Function(domain.space("P", 1, domain.dimension))
+        corners = Velocity(case.velocity, domain).at(0)[:, : domain.dimension + 1]
+        velocity.x.array.reshape(-1, domain.dimension)[velocity.function_space.dofmap.list] = corners
+    dt = fem.Constant(domain.mesh, case.time.step)
+    form = scheme.definition(
+        ufl.split(x), u_old if upwind else (u_old, g_old), ufl.TestFunctions(mixed), velocity, dt
+    )
+    problem = NonlinearProblem(form, x, petsc_options_prefix="plain_", petsc_options=OPTIONS)
+
+    u_places, nodes = mixed.sub(0).dofmap.list, spaces[0].dofmap.list
+    x.x.array[u_places] = initial_values(case.initial, case.model, domain, scheme.u_degree)
+    explicit_term(u_old.x.array, g_old.x.array)
+    began = time.perf_counter()
+    for _ in range(case.time.fixed_steps):
+        u_old.x.array[nodes] = x.x.array[u_places]
+        explicit_term(u_old.x.array, g_old.x.array)
+        problem.solve()
+    return time.perf_counter() - began, x.x.array[u_places][np.argsort(domain.cell_numbers)]

@@ -1,0 +1,93 @@
+"""Time loops: against the baseline, across ranks and across sizes."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from benchmarks.cases import Settings, paper_case, per_step, solve, warm_up
+from cahnflow.store.inputs import read_mesh
+from cahnflow.store.runs import snapshot_file
+from cahnflow.store.vtu import read_snapshot
+from cahnflow.study.settings import Case
+
+
+def baseline(options: Namespace) -> Iterator[str]:
+    """The tuned time loop against plain DOLFINx, on one rank."""
+    from benchmarks.plain import solve_plainly
+
+    cases = {
+        f"{name}, aggregation": paper_case("aggregation", {"scheme": name})
+        for name in ("dg-upw", "fem", "dg-sip")
+    }
+    given = {"mesh": {"file": options.rotation_mesh}, "velocity.conserve": False}
+    cases["dg-upw, rotation"] = paper_case("rotation", given if options.rotation_mesh else {})
+    for name, settings in cases.items():
+        warm_up(settings)
+        run = solve(_shortened(settings, options))
+        mesh = read_mesh(run.folder)
+        seconds, plain = solve_plainly(Case.model_validate(run.settings), mesh)
+        gap = abs(read_snapshot(snapshot_file(run, None), mesh)["u"].values - plain).max()
+        if gap > 1e-6:
+            raise SystemExit(f"{name}: the final fields differ by {gap:.1e}")
+        yield (
+            f"{name}, {len(mesh.cells)} cells: {per_step(run):.2f} ms a step against "
+            f"{1e3 * seconds / run.record['steps']:.1f}, {seconds / run.record['loop_seconds']:.1f} "
+            f"times as fast; the fields differ by {gap:.0e}"
+        )
+
+
+def scaling(options: Namespace) -> Iterator[str]:
+    """Two ranks against one, and ten times the cells."""
+    for scheme, small, large in (("dg-upw", 63, 200), ("fem", 126, 400)):
+        coarse, fine = (
+            _shortened(paper_case("aggregation", {"scheme": scheme, "mesh.cells": n}), options)
+            for n in (small, large)
+        )
+        warm_up(coarse)
+        few, one, two = solve(coarse), solve(fine), solve(fine, ranks=2)
+        yield (
+            f"{scheme}, n = {large}: {per_step(one):.1f} ms a step on one rank and "
+            f"{per_step(two):.1f} on two, {per_step(one) / per_step(two):.2f} times as fast"
+        )
+        memory = one.record["memory_mb"], few.record["memory_mb"]
+        yield (
+            f"{scheme}, n = {large} against {small}: {per_step(one) / per_step(few):.1f} times the "
+            f"time a step, {memory[0] / memory[1]:.1f} times the memory ({memory[0]:.0f} and {memory[1]:.0f} MB)"
+        )
+
+
+def tetrahedra(options: Namespace) -> Iterator[str]:
+    """dg-upw on 257,250 tetrahedra and two ranks: two drops in a swirl."""
+    settings = {
+        "mesh": {"shape": "box", "cells": 35},
+        "model": {"epsilon": 0.02},
+        "initial": {"kind": "circles", "radius": 0.17, "centres": [[0.28, 0.5, 0.5], [0.72, 0.5, 0.5]]},
+        "velocity": {"kind": "expression", "value": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)", "0"]},
+        "time": {"step": 1e-4, "end": 1e-2},
+    }
+    warm_up(settings)
+    yield _summary(_shortened(settings, options), ranks=2)
+
+
+def cavity(options: Namespace) -> Iterator[str]:
+    """dg-upw in the cavity, all 400,000 steps."""
+    warm_up(settings := paper_case("cavity"))
+    yield _summary(_shortened(settings, options), ranks=1)
+
+
+def reference(options: Namespace) -> Iterator[str]:
+    """The paper's reference: fem at n = 1000, on two ranks."""
+    warm_up(settings := paper_case("aggregation", {"scheme": "fem", "mesh.cells": 1000}))
+    yield _summary(_shortened(settings, options), ranks=2)
+
+
+def _summary(settings: Settings, ranks: int) -> str:
+    run = solve(settings, ranks)
+    return (
+        "{cells} cells, {steps} steps, {ranks} rank(s): {loop_seconds:.0f} s in the loop after "
+        "{setup_seconds:.0f} s of set-up, {memory_mb:.0f} MB; u from {min_u:.2g} to {max_u:.12g}, "
+        "mass drift {mass_drift:.0e}".format(**run.record)
+    )
+
+
+def _shortened(settings: Settings, options: Namespace) -> Settings:
+    return settings | {"time": settings["time"] | {"end": settings["time"]["end"] * options.share}}

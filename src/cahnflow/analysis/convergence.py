@@ -1,0 +1,49 @@
+"""A study's table of errors and orders, and its comparison with the paper."""
+
+import math
+
+import pandas as pd
+
+from cahnflow.analysis.orders import MEASURES, orders, refinement_series
+from cahnflow.analysis.published import compare_with_paper
+from cahnflow.analysis.tables import run_folder, write_both
+from cahnflow.runtime.files import read_json
+from cahnflow.store.runs import Run
+from cahnflow.study.plan import Plan, Row, Study
+
+
+def write_errors_tables(plan: Plan, study: Study) -> None:
+    cases = [plan.runs[row.run].case for row in study.rows]
+    table = pd.DataFrame([row.values | _errors(plan, row) for row in study.rows])
+    series = refinement_series(cases, list(table["h"]))
+    axes = sorted({one.axis for one in series}) or ["h"]
+    columns = []
+    for measure in MEASURES:
+        columns.append(measure)
+        for axis, suffix in zip(axes, ("order", "time_order"), strict=False):
+            found: dict[int, float] = {}
+            for one in series:
+                if one.axis == axis:
+                    found |= orders(one, list(table[axis]), list(table[measure]))
+            columns.append(f"{measure}_{suffix}")
+            table[columns[-1]] = pd.Series(found, dtype=float)
+    table["order_in"] = axes[0]
+    path = plan.results.errors_table(study.name)
+    write_both(path.with_stem("published"), compare_with_paper(cases, table))
+    in_print = [*study.swept, "h", *columns, *([] if set(table["status"]) == {"ok"} else ["status"])]
+    everything = [*study.swept, "h", "step", *columns, "order_in", "status", "run", "reference"]
+    write_both(path, table[everything], in_print)
+
+
+def _errors(plan: Plan, row: Row) -> dict[str, object]:
+    assert row.reference
+    run, reference = Run(plan.results.run(row.run)), Run(plan.results.run(row.reference))
+    found = read_json(plan.results.comparison(row.run, row.reference))
+    return {
+        "h": run.record["h"],
+        "step": run.settings["time"]["step"],
+        **{measure: found.get(measure, math.nan) for measure in MEASURES},
+        "status": "reference diverged" if run.status == "ok" != reference.status else run.status,
+        "run": run_folder(plan, row.run),
+        "reference": run_folder(plan, row.reference),
+    }

@@ -1,0 +1,74 @@
+"""A study's tables: its runs, its means over seeds, and its errors."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cahnflow.analysis.latex import to_latex
+from cahnflow.runtime.files import write_text
+from cahnflow.store.runs import Run
+from cahnflow.store.tables import write_table
+from cahnflow.study.plan import Plan, Study
+
+SEED = "initial.seed"
+_RECORDED = (
+    *("status", "cells", "h", "steps", "min_u", "max_u", "mass_drift", "energy", "ranks"),
+    *("loop_seconds", "t", "interface", "characteristic_length"),
+)
+_AVERAGED = ("min_u", "max_u", "energy", "interface", "characteristic_length")
+
+
+def write_runs_tables(plan: Plan, study: Study) -> None:
+    path = plan.results.runs_table(study.name)
+    table = pd.DataFrame([row.values | _outcome(plan, row.run) for row in study.rows])
+    in_print = [*study.swept, "status", "cells", "h", "min_u", "max_u", "mass_drift", "energy"]
+    over_seeds = _over_seeds(table, study.swept) if SEED in study.swept else None
+    write_both(path.with_stem("seeds"), over_seeds)
+    write_both(path, table, in_print)
+    if not study.comparisons:
+        for outdated in ("errors", "published"):
+            write_both(path.with_stem(outdated), None)
+
+
+def write_both(path: Path, table: pd.DataFrame | None, in_print: list[str] | None = None) -> None:
+    """As LaTeX and as CSV. Without a table, remove what an earlier form of the study left."""
+    if table is None or table.empty:
+        path.unlink(missing_ok=True)
+        path.with_suffix(".tex").unlink(missing_ok=True)
+        return
+    write_text(path.with_suffix(".tex"), to_latex(table[in_print] if in_print else table))
+    write_table(path, table)
+
+
+def run_folder(plan: Plan, key: str) -> str:
+    return plan.results.run(key).relative_to(plan.results.root).as_posix()
+
+
+def _outcome(plan: Plan, key: str) -> dict[str, Any]:
+    record = Run(plan.results.run(key)).record
+    divergence, flux = record["divergence"] or {}, record["velocity"] or {}
+    return {
+        "run": run_folder(plan, key),
+        **{column: record[column] for column in _RECORDED},
+        "net_flux": flux.get("net_flux_given"),
+        "flux_correction": flux.get("correction"),
+        "diverged_step": divergence.get("step"),
+        "diverged_reason": divergence.get("reason"),
+    }
+
+
+def _over_seeds(table: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
+    """The mean and the sample standard deviation over the runs that reached their end."""
+    others = [key for key in swept if key != SEED]
+    rows = []
+    for _, group in table.groupby(others or (lambda _: 0), dropna=False, sort=False):
+        distinct = group.drop_duplicates("run")
+        finished = distinct[distinct["status"] == "ok"]
+        row = {key: group[key].iloc[0] for key in others}
+        row |= {"seeds": len(finished), "diverged": len(distinct) - len(finished)}
+        for column in _AVERAGED:
+            values = finished[column].astype(float)
+            row |= {f"{column}_mean": values.mean(), f"{column}_std": values.std()}
+        rows.append(row)
+    return pd.DataFrame(rows)

@@ -1,0 +1,1 @@
+"""Pictures of fields by PyVista, and curves by Matplotlib."""

@@ -1,0 +1,113 @@
+"""Pictures of a study's fields: run by time, the end in 3D, the flow, and an animation."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import PIL.Image
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
+
+from cahnflow.analysis.verdicts import BOUNDS_MARGIN
+from cahnflow.figures.panels import Panel, compose
+from cahnflow.figures.rendering import Image, Renderer
+from cahnflow.figures.series import Shown, selection_note, spread
+from cahnflow.figures.style import Picture, save
+
+_MOST_RUNS, _MOST_TIMES, _MOST_ANIMATED, _MOST_FRAMES = 12, 7, 6, 41
+_FIELD_NOTE = " For dg-upw the field is w. Under each picture stands its range."
+
+
+class FieldPainter:
+    def __init__(self, renderer: Renderer, colours: Colormap, folder: Path) -> None:
+        self.renderer, self.colours, self.folder = renderer, colours, folder
+        self._panels: dict[tuple[Path, float], Panel] = {}
+
+    def panel(self, shown: Shown, t: float | None = None) -> Panel:
+        """The field at a time, or as the run left it."""
+        times = shown.run.times
+        if t is not None and not any(math.isclose(t, saved, rel_tol=1e-9) for saved in times):
+            return Panel(None, _ending(shown) if t > times[-1] else "not saved")
+        key = shown.run.folder, times[-1] if t is None else t
+        if key not in self._panels:
+            self._panels[key] = _panel(shown, key[1], self.renderer.field)
+        return self._panels[key]
+
+    def draw(self, runs: list[Shown]) -> Iterator[Picture]:
+        chosen = spread(runs, _MOST_RUNS)
+        note = _FIELD_NOTE + selection_note(len(chosen), len(runs))
+        yield self._by_time(chosen, note)
+        for dimension, name, view, caption in [
+            (2, "height", self.renderer.height, "The final field as a height. The frame spans [0, 1]."),
+            (3, "isosurface", self.renderer.isosurface, "The final level set u = ½. Translucent surfaces enclose values outside [0, 1]."),
+        ]:
+            if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:
+                panels = [_panel(shown, shown.run.times[-1], view) for shown in fitting]
+                yield save(self._side_by_side(fitting, panels, 1.4), self.folder, name, caption + note)
+        yield self._animate(runs)
+
+    def _by_time(self, runs: list[Shown], note: str) -> Picture:
+        # A run that stopped early shows its last field in the last column.
+        end = max(shown.case.time.end for shown in runs)
+        asked = {t for shown in runs for t in (0.0, *shown.case.time.snapshots, shown.case.time.end)}
+        times = spread(sorted(asked), _MOST_TIMES)
+        panels = [[self.panel(shown, None if t == end == shown.case.time.end else t) for t in times] for shown in runs]
+        rows, columns = [shown.label("\n") for shown in runs], [f"$t$ = {t:g}" for t in times]
+        if len(times) == 2 and len(runs) > 4:
+            panels, rows, columns = [list(column) for column in zip(*panels, strict=True)], columns, rows
+        figure = compose(panels, rows, columns, self.colours, zoom=min(1, 6 / len(columns)))
+        return save(figure, self.folder, "fields", "The phase of each run over time; in 3D, three slices." + note)
+
+    def _side_by_side(self, runs: list[Shown], panels: list[Panel], zoom: float) -> Figure:
+        across = len(runs) if len(runs) <= 4 else 4 if len(runs) % 3 or len(runs) == 12 else 3
+        labelled = [Panel(p.image, f"{s.label()}\n{p.note}") for s, p in zip(runs, panels, strict=True)]
+        labelled += [Panel(None)] * (-len(runs) % across)
+        grid = [labelled[start : start + across] for start in range(0, len(labelled), across)]
+        return compose(grid, [""] * len(grid), [""] * across, self.colours, zoom=zoom)
+
+    def _animate(self, runs: list[Shown]) -> Picture:
+        chosen = spread(runs, _MOST_ANIMATED)
+        times = spread(sorted({t for shown in chosen for t in shown.run.times}), _MOST_FRAMES)
+        frames, figure = [], None
+        for t in times:
+            panels = [self.panel(s, max(saved for saved in s.run.times if saved <= t)) for s in chosen]
+            if figure is None:
+                figure = self._side_by_side(chosen, panels, 1.1)
+                figure.set_dpi(90)
+                canvas = FigureCanvasAgg(figure)
+            for axes, shown, panel in zip(figure.axes, chosen, panels, strict=False):
+                axes.images[0].set_data(panel.image)
+                axes.xaxis.label.set_text(f"{shown.label()}\n{panel.note}")
+            figure.suptitle(f"$t$ = {t:.4g}")
+            canvas.draw()
+            figure.set_layout_engine("none")  # keeps the frames from shifting
+            frames.append(PIL.Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+        pause = max(150, min(800, 4000 // len(frames)))
+        durations = [pause] * (len(frames) - 1) + [1500]
+        frames[0].save(self.folder / "animation.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+        caption = "The saved snapshots in turn; time.frames saves more of them."
+        return Picture("animation", caption + selection_note(len(chosen), len(runs)), (".gif",))
+
+
+def _panel(shown: Shown, t: float, view: Callable[[Any], Image]) -> Panel:
+    grid = shown.run.field(t)
+    low, high = grid.get_data_range("w" if "w" in grid.point_data else "u")
+    note = f"{_bound(low)} to {_bound(high)}"
+    if t == shown.run.times[-1] < shown.case.time.end:
+        note += f"\n{_ending(shown)}"
+    return Panel(view(grid), note)
+
+
+def _bound(value: float) -> str:
+    """Three decimals, unless they would hide that the value is outside [0, 1]."""
+    if BOUNDS_MARGIN < max(-value, value - 1) < 1e-3:
+        return f"−{-value:.0e}" if value < 0 else f"1 + {value - 1:.0e}"
+    return f"{round(value, 3) + 0.0:.3f}".replace("-", "−")
+
+
+def _ending(shown: Shown) -> str:
+    what = "diverged after" if shown.diverged else "steady at" if shown.run.record["steady"] else "ended at"
+    return f"{what} $t$ = {shown.run.record['t']:.4g}"

@@ -1,0 +1,52 @@
+"""All the figures of a study, and the index from which reports take their captions."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+
+import matplotlib as mpl
+
+from cahnflow.figures import style
+from cahnflow.figures.convergence import draw_convergence
+from cahnflow.figures.curves import draw_histories
+from cahnflow.figures.fields import FieldPainter
+from cahnflow.figures.flow import draw_flows
+from cahnflow.figures.rendering import Renderer
+from cahnflow.figures.series import shown_runs
+from cahnflow.figures.two_parameters import draw_planes
+from cahnflow.runtime.files import write_json
+from cahnflow.store.tables import read_table
+from cahnflow.study.plan import Plan, Study
+
+log = logging.getLogger(__name__)
+
+
+def draw_study(plan: Plan, study: Study) -> None:
+    plan.results.figures(study.name).mkdir(parents=True, exist_ok=True)
+    index = []
+    with mpl.rc_context(style.SETTINGS):
+        for picture in _pictures(plan, study):
+            log.info("Drew %s.", picture.name)
+            index.append(picture._asdict())
+    write_json(plan.results.figure_index(study.name), index)
+
+
+def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
+    folder, rows = plan.results.figures(study.name), shown_runs(plan, study)
+    runs = list({shown.run.folder: shown for shown in rows}.values())
+    if study.comparisons:
+        yield from draw_convergence(rows, read_table(plan.results.errors_table(study.name)), folder)
+    colours = style.phase_colours(study.figures.colormap)
+    with closing(Renderer(colours)) as renderer:
+        painter = FieldPainter(renderer, colours, folder)
+        yield from painter.draw(runs)
+        yield from draw_planes(rows, painter, folder)
+        # One picture for each flow, on the last of its meshes, which tends to be the finest.
+        flows = {
+            shown.case.velocity: (shown, plan.results.velocity(key))
+            for shown, row in zip(rows, study.rows, strict=True)
+            if (key := plan.runs[row.run].velocity_key)
+        }
+        if flows:
+            yield draw_flows(list(flows.values()), renderer, folder)
+    yield from draw_histories(runs, folder)

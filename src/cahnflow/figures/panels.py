@@ -1,0 +1,55 @@
+"""Laying rendered images out in a labelled grid with a colour bar."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.figure import Figure
+
+_PANEL_INCHES = 2.3
+
+
+class Panel(NamedTuple):
+    image: np.ndarray | None
+    note: str = ""
+
+
+def compose(
+    panels: Sequence[Sequence[Panel]],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    colours: Colormap,
+    *,
+    zoom: float = 1.0,
+    speed: float | None = None,
+) -> Figure:
+    """The colour bar shows u, or the speed if the greatest is given."""
+    shapes = [panel.image.shape for row in panels for panel in row if panel.image is not None]
+    aspect = max(shape[0] / shape[1] for shape in shapes)
+    width = zoom * _PANEL_INCHES / max(aspect, 0.6) ** 0.5
+    margin = 0.25 * max(label.count("\n") + 1 for label in [*columns, ""])
+    size = width * len(columns) + 1.3 + 1.2 * any(rows), (width * aspect + 0.3) * len(rows) + margin
+    figure = Figure(figsize=(size[0], max(size[1], 2.2)))
+    grid = figure.subplots(len(rows), len(columns), squeeze=False)
+    for (i, j), axes in np.ndenumerate(grid):
+        image, note = panels[i][j]
+        axes.set(xticks=[], yticks=[], frame_on=False, title=columns[j] * (i == 0))
+        if j == 0:
+            axes.set_ylabel(rows[i], rotation=0, ha="right", va="center")
+        if image is None:
+            axes.text(0.5, 0.5, note, ha="center", va="center", color="0.3", transform=axes.transAxes)
+        else:
+            axes.imshow(image)
+            axes.set_xlabel(note, size=9, color="0.3", labelpad=2)
+    figure.colorbar(
+        ScalarMappable(Normalize(0, speed or 1), colours),
+        ax=grid,
+        label="speed $|v|$" if speed else "phase $u$ (arrows: outside [0, 1])",
+        extend="neither" if speed else "both",
+        extendfrac=0.08,
+        shrink=min(1.0, 3.2 / size[1]),
+        aspect=16,
+    )
+    return figure

@@ -1,0 +1,106 @@
+"""A sweep over two settings: heat maps of its outcomes, and a grid of its final fields."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cahnflow.analysis.tables import SEED
+from cahnflow.figures.fields import FieldPainter
+from cahnflow.figures.panels import Panel, compose
+from cahnflow.figures.series import SCHEME, Shown, spell, spread
+from cahnflow.figures.style import Picture, save
+
+_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 6, 10, 64
+_OUTCOMES = {
+    "final energy": lambda record: record["energy"],
+    "final interface size": lambda record: record["interface"],
+    "farthest outside [0, 1]": lambda record: max(0, -record["min_u"], record["max_u"] - 1),
+}
+
+
+class Plane:
+    """Runs by their values of two keys. Runs in one place differ only in seed."""
+
+    def __init__(self, runs: list[Shown], keys: list[str]) -> None:
+        self.keys = keys
+        self.rows, self.columns = (_ordered([shown.values[key] for shown in runs]) for key in keys)
+        self.runs: dict[tuple[Any, ...], list[Shown]] = defaultdict(list)
+        for shown in runs:
+            self.runs[tuple(shown.values[key] for key in keys)].append(shown)
+
+
+def draw_planes(runs: list[Shown], painter: FieldPainter, folder: Path) -> Iterator[Picture]:
+    """With the scheme as a third swept setting, each scheme gets its own pair of figures."""
+    keys = _independent(runs, [key for key in runs[0].values if key != SEED])
+    if len(keys) == 2:
+        parts = {"": runs}
+    elif len(keys) == 3 and SCHEME in keys:
+        keys.remove(SCHEME)
+        parts = {shown.scheme: [s for s in runs if s.scheme == shown.scheme] for shown in runs}
+    else:
+        return
+    for scheme, part in parts.items():
+        plane, suffix, which = Plane(part, keys), scheme and f"_{scheme}", scheme and f", for {scheme}"
+        figure = Figure(figsize=(12, 3.9))
+        for axes, outcome in zip(figure.subplots(1, len(_OUTCOMES)), _OUTCOMES, strict=True):
+            _heat_map(axes, plane, outcome)
+        caption = f"Outcomes over the two swept settings{which}; means, where seeds vary. A cross marks divergence."
+        yield save(figure, folder, "heat_map" + suffix, caption, pdf=True)
+        caption = f"The final fields over the two swept settings{which}; the first seed, where seeds vary."
+        yield save(_final_fields(plane, painter), folder, "final_fields" + suffix, caption)
+
+
+def _independent(runs: list[Shown], keys: list[str]) -> list[str]:
+    """Of keys that move together, the first stands for all."""
+    kept: list[str] = []
+    for key in keys:
+        levels = len({shown.values[key] for shown in runs})
+        pairs = (len({(s.values[key], s.values[other]) for s in runs}) for other in kept)
+        if all(count > levels for count in pairs):
+            kept.append(key)
+    return kept
+
+
+def _ordered(values: list[Any]) -> list[Any]:
+    distinct = list(dict.fromkeys(values))
+    return sorted(distinct) if all(isinstance(v, int | float) for v in distinct) else distinct
+
+
+def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
+    values = np.full((len(plane.rows), len(plane.columns)), np.nan)
+    for i, j in np.ndindex(values.shape):
+        runs = plane.runs[plane.rows[i], plane.columns[j]]
+        if finished := [_OUTCOMES[outcome](shown.run.record) for shown in runs if not shown.diverged]:
+            values[i, j] = np.mean(finished)
+        if len(finished) < len(runs):
+            axes.plot(j, i, "X", color="white", markeredgecolor="black", markersize=11)
+    low = 0 if "outside" in outcome else None
+    high = max(1e-9, np.nan_to_num(values).max()) if "outside" in outcome else None
+    image = axes.imshow(values, cmap="cividis", origin="lower", aspect="auto", vmin=low, vmax=high)
+    if values.size <= _MOST_NUMBERS:
+        for i, j in np.argwhere(np.isfinite(values)):
+            ink = "white" if image.norm(values[i, j]) < 0.55 else "black"
+            axes.text(j, i, f"{values[i, j]:.3g}", ha="center", va="center", color=ink, size=8)
+    for axis, key, levels in zip((axes.yaxis, axes.xaxis), plane.keys, (plane.rows, plane.columns), strict=True):
+        places = spread(list(range(len(levels))), _MOST_TICKS)
+        axis.set_ticks(places, [spell(levels[place]) for place in places])
+        axis.set_label_text(key)
+    if sum(len(label.get_text()) for label in axes.get_xticklabels()) > 24:
+        axes.tick_params(axis="x", labelrotation=60)
+    axes.set_title(outcome)
+    axes.figure.colorbar(image, ax=axes)
+
+
+def _final_fields(plane: Plane, painter: FieldPainter) -> Figure:
+    rows, columns = spread(plane.rows, _MOST_PANELS), spread(plane.columns, _MOST_PANELS)
+    panels = [
+        [painter.panel(runs[0]) if (runs := plane.runs[row, column]) else Panel(None) for column in columns]
+        for row in rows
+    ]
+    names = ["" if key == SCHEME else f"{key.rpartition('.')[2]} = " for key in plane.keys]
+    return compose(panels, [names[0] + spell(v) for v in rows], [names[1] + spell(v) for v in columns], painter.colours)
