@@ -11,7 +11,13 @@ def main() -> None:
     limit_threads()
     from benchmarks import solvers, workflow
 
-    usual = [solvers.baseline, solvers.scaling, solvers.tetrahedra, workflow.errors, workflow.planning]
+    usual = [
+        solvers.baseline,
+        solvers.scaling,
+        solvers.tetrahedra,
+        workflow.errors,
+        workflow.planning,
+    ]
     on_request = [solvers.cavity, solvers.reference, workflow.estimates]
     known = {benchmark.__name__: benchmark for benchmark in usual + on_request}
     parser = argparse.ArgumentParser(
@@ -21,7 +27,9 @@ def main() -> None:
     )
     parser.add_argument("names", nargs="*", help="the default is all but the last three")
     parser.add_argument("--share", type=float, default=1.0, help="run this share of the steps")
-    parser.add_argument("--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk")
+    parser.add_argument(
+        "--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk"
+    )
     parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):

@@ -36,14 +36,18 @@ def solve_plainly(case: Case, mesh: SimplexMesh) -> tuple[float, Floats]:
     scheme = create_scheme(case.scheme, case.model, domain)  # for its spaces and its UFL form
     upwind = case.scheme.name == "dg-upw"
     spaces = [*scheme.spaces, scheme.spaces[1]] if upwind else scheme.spaces
-    mixed = fem.functionspace(domain.mesh, basix.ufl.mixed_element([s.ufl_element() for s in spaces]))
+    mixed = fem.functionspace(
+        domain.mesh, basix.ufl.mixed_element([s.ufl_element() for s in spaces])
+    )
     x, u_old, g_old = fem.Function(mixed), fem.Function(spaces[0]), fem.Function(spaces[0])
     velocity = None
     if not isinstance(case.velocity, NoVelocity):
         # The benchmark's flow is linear, so the cheapest space holds it exactly.
         velocity = fem.Function(domain.space("P", 1, domain.dimension))
         corners = Velocity(case.velocity, domain).at(0)[:, : domain.dimension + 1]
-        velocity.x.array.reshape(-1, domain.dimension)[velocity.function_space.dofmap.list] = corners
+        velocity.x.array.reshape(-1, domain.dimension)[velocity.function_space.dofmap.list] = (
+            corners
+        )
     dt = fem.Constant(domain.mesh, case.time.step)
     form = scheme.definition(
         ufl.split(x), u_old if upwind else (u_old, g_old), ufl.TestFunctions(mixed), velocity, dt

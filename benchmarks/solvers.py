@@ -60,8 +60,15 @@ def tetrahedra(options: Namespace) -> Iterator[str]:
     settings = {
         "mesh": {"shape": "box", "cells": 35},
         "model": {"epsilon": 0.02},
-        "initial": {"kind": "circles", "radius": 0.17, "centres": [[0.28, 0.5, 0.5], [0.72, 0.5, 0.5]]},
-        "velocity": {"kind": "expression", "value": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)", "0"]},
+        "initial": {
+            "kind": "circles",
+            "radius": 0.17,
+            "centres": [[0.28, 0.5, 0.5], [0.72, 0.5, 0.5]],
+        },
+        "velocity": {
+            "kind": "expression",
+            "value": ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)", "0"],
+        },
         "time": {"step": 1e-4, "end": 1e-2},
     }
     warm_up(settings)

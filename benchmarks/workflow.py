@@ -37,9 +37,14 @@ def errors(_: Namespace) -> Iterator[str]:
 
 def planning(_: Namespace) -> Iterator[str]:
     """A dry run of 2,000 runs, the libraries that parsing imports, and the quickest commands."""
-    sweep = {"model.epsilon": {"from": 0.01, "to": 0.1, "count": 100}, "mesh.cells": {"from": 11, "to": 30}}
+    sweep = {
+        "model.epsilon": {"from": 0.01, "to": 0.1, "count": 100},
+        "mesh.cells": {"from": 11, "to": 30},
+    }
     study = Path(SCRATCH.name, "sweep.yaml")
-    study.write_text(yaml.safe_dump({"studies": {"sweep": paper_case("aggregation") | {"sweep": sweep}}}))
+    study.write_text(
+        yaml.safe_dump({"studies": {"sweep": paper_case("aggregation") | {"sweep": sweep}}})
+    )
     snakemake = ["-m", "snakemake", "-s", str(ROOT / "Snakefile"), "--configfile", str(study)]
     for profile in ([], ["--profile", str(ROOT / "slurm")]):
         seconds = _timed([sys.executable, *snakemake, "--dry-run", *profile])[0]

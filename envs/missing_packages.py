@@ -9,6 +9,6 @@ MODULES = (
 )
 PACKAGE_NAMES = {"PIL": "pillow", "yaml": "pyyaml"}
 
-if sys.version_info[:2] < (3, 12) or not find_spec("dolfinx"):  # noqa: UP036 - any Python runs this
+if sys.version_info[:2] < (3, 12) or not find_spec("dolfinx"):
     sys.exit(1)
 print(*(PACKAGE_NAMES.get(module, module) for module in MODULES if not find_spec(module)))

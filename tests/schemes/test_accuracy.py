@@ -1,8 +1,9 @@
 """Against the authors' fields, and against an exact solution."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
-from mpi4py import MPI
 from scipy.linalg import eigvalsh
 from ufl import TestFunction as Test
 from ufl import TrialFunction as Trial
@@ -24,7 +25,9 @@ def test_fields_match_the_authors(tmp_path, ranks):
     expected = {name: np.load(ROOT / f"tests/data/small_{name}.npz") for name in ("dg-upw", "fem")}
     cases = [
         {
-            "mesh": save_mesh(tmp_path / f"{name}.vtu", SimplexMesh(data["points"], data["triangles"])),
+            "mesh": save_mesh(
+                tmp_path / f"{name}.vtu", SimplexMesh(data["points"], data["triangles"])
+            ),
             "model": {"epsilon": 0.03},
             "initial": {"kind": "circles", "radius": 0.2, "centres": [[-0.2, 0], [0.2, 0]]},
             "velocity": formula(["10*y", "-10*x"], conserve=False),
@@ -66,9 +69,7 @@ def error_in_a_small_wave(solve, scheme, cells):
 )
 def test_order_in_space(solve, name, degree, order):
     scheme = {"name": name, "degree": degree}
-    coarse, fine = (
-        error_in_a_small_wave(solve, scheme, n // degree) for n in (16, 32)
-    )
+    coarse, fine = (error_in_a_small_wave(solve, scheme, n // degree) for n in (16, 32))
     assert np.log2(coarse / fine) > order - 0.15
 
 
@@ -77,7 +78,12 @@ def test_order_in_time(solve, scheme):
     """On one mesh the error in space cancels, so successive differences halve with the step."""
     start = formula("0.5 + 0.3*cos(pi*x)*cos(pi*y)")
     coarse, middle, fine = (
-        solve(scheme=scheme, initial=start, velocity=formula(VORTEX), time={"step": 0.02 / n, "end": 0.02}).field()["u"]
+        solve(
+            scheme=scheme,
+            initial=start,
+            velocity=formula(VORTEX),
+            time={"step": 0.02 / n, "end": 0.02},
+        ).field()["u"]
         for n in (16, 32, 64)
     )
     order = np.log2(np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine))

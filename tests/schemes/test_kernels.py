@@ -42,7 +42,9 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
 
     velocity = fem.Function(domain.space("P", 2, dimension))
     velocity.x.array[:] = rng.normal(0, 0.02, len(velocity.x.array))
-    scheme.set_step(DT, velocity.x.array.reshape(-1, dimension)[velocity.function_space.dofmap.list])
+    scheme.set_step(
+        DT, velocity.x.array.reshape(-1, dimension)[velocity.function_space.dofmap.list]
+    )
     x, old, out = (scheme.layout.vector() for _ in range(3))
     x.array[:], old.array[:] = rng.uniform(-0.2, 1.2, (2, len(x.array)))
     scheme.assemble_load(old, scheme.load)
@@ -61,10 +63,16 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
     explicit_term(u_old.x.array, g_old.x.array)
     mixed = ufl.MixedFunctionSpace(*(space.clone() for space in spaces))
     form = scheme.definition(
-        new, u_old if upwind else (u_old, g_old), ufl.TestFunctions(mixed), velocity, fem.Constant(domain.mesh, DT)
+        new,
+        u_old if upwind else (u_old, g_old),
+        ufl.TestFunctions(mixed),
+        velocity,
+        fem.Constant(domain.mesh, DT),
     )
     derivative = ufl.extract_blocks(ufl.derivative(form, new, ufl.TrialFunctions(mixed)))
-    residual = [fem.assemble_vector(f).array for f in compile_form(ufl.extract_blocks(form), domain.comm)]
+    residual = [
+        fem.assemble_vector(f).array for f in compile_form(ufl.extract_blocks(form), domain.comm)
+    ]
     blocks = [
         [fem.assemble_matrix(f).to_scipy() if f else None for f in row]
         for row in compile_form(derivative, domain.comm)

@@ -21,7 +21,9 @@ def random_run(seed, dimension, scheme, *, flow=None, mobility="degenerate", ste
     step = 10 ** rng.uniform(*steps)
     with tempfile.TemporaryDirectory() as folder:
         case = small_case(
-            mesh=save_mesh(Path(folder, "mesh.vtu"), random_mesh(seed, dimension, 9 - 2 * dimension)),
+            mesh=save_mesh(
+                Path(folder, "mesh.vtu"), random_mesh(seed, dimension, 9 - 2 * dimension)
+            ),
             model={"epsilon": 10 ** rng.uniform(-2.5, -0.7), "mobility": mobility},
             initial={"kind": "random", "low": 0, "high": 1, "seed": seed},
             velocity=flow or "none",
@@ -56,7 +58,9 @@ def test_dg_upw_has_a_bounded_solution_for_any_step(seed, dimension, flowing):
 
 @given(seeds, dimensions, st.sampled_from(["degenerate", "none"]))
 def test_dg_upw_stays_positive_in_any_flow(seed, dimension, mobility):
-    history, _ = random_run(seed, dimension, "dg-upw", flow=compressing(dimension), mobility=mobility, steps=(-3, 0))
+    history, _ = random_run(
+        seed, dimension, "dg-upw", flow=compressing(dimension), mobility=mobility, steps=(-3, 0)
+    )
     assert history.min_u.min() >= -1e-9
     assert_mass_is_kept(history)
 
@@ -76,7 +80,11 @@ def test_pure_transport_stays_within_the_previous_range(seed, dimension):
 
 @given(seeds, dimensions, st.sampled_from([1, 2]), st.sampled_from(["degenerate", "constant"]))
 def test_the_energy_of_fem_cannot_rise(seed, dimension, degree, mobility):
-    scheme = {"name": "fem", "degree": degree if dimension == 2 else 1, "explicit_term": "integrated"}
+    scheme = {
+        "name": "fem",
+        "degree": degree if dimension == 2 else 1,
+        "explicit_term": "integrated",
+    }
     history, _ = random_run(seed, dimension, scheme, mobility=mobility)
     assert np.diff(history.energy).max() <= 1e-13
     assert history.energy.iloc[-1] < history.energy[0]

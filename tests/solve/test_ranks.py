@@ -24,6 +24,8 @@ def test_one_two_and_three_ranks_agree(tmp_path):
     serial = solve_on_ranks(1, cases, tmp_path / "1")
     assert {run.status for run in serial} == {"ok"}
     for ranks in (2, 3):
-        for run, other in zip(solve_on_ranks(ranks, cases, tmp_path / str(ranks)), serial, strict=True):
+        for run, other in zip(
+            solve_on_ranks(ranks, cases, tmp_path / str(ranks)), serial, strict=True
+        ):
             assert run.record["ranks"] == ranks
             assert_same_run(run, other)

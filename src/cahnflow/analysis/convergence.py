@@ -30,7 +30,12 @@ def write_errors_tables(plan: Plan, study: Study) -> None:
     table["order_in"] = axes[0]
     path = plan.results.errors_table(study.name)
     write_both(path.with_stem("published"), compare_with_paper(cases, table))
-    in_print = [*study.swept, "h", *columns, *([] if set(table["status"]) == {"ok"} else ["status"])]
+    in_print = [
+        *study.swept,
+        "h",
+        *columns,
+        *([] if set(table["status"]) == {"ok"} else ["status"]),
+    ]
     everything = [*study.swept, "h", "step", *columns, "order_in", "status", "run", "reference"]
     write_both(path, table[everything], in_print)
 

@@ -27,7 +27,9 @@ def true_norms(run: CellField, reference: CellField) -> dict[str, float]:
 def paper_measure(run: CellField, reference: CellField) -> dict[str, float]:
     """The measure of the paper's tables: against the reference's values at the coarse vertices."""
     mesh = run.mesh
-    sampled = CellField(mesh, reference.at(*Locator(reference.mesh).locate(mesh.points))[mesh.cells])
+    sampled = CellField(
+        mesh, reference.at(*Locator(reference.mesh).locate(mesh.points))[mesh.cells]
+    )
     values, slopes = _squared_distances(run, sampled)
     if not _is_continuous(run):
         values, _ = _squared_distances(_project_on_hats(run), sampled)
@@ -52,7 +54,9 @@ def _squared_distances(host: CellField, other: CellField) -> tuple[float, float]
         shares = np.outer(part.volumes, weights).ravel()
         own_slopes = np.tensordot(host.values[chunk], basis_slopes, (1, 1)) @ part.axis_gradients
         values += shares @ ((host.values[chunk] @ basis.T).ravel() - other.at(*found)) ** 2
-        slopes += (shares @ (own_slopes.reshape(len(shares), -1) - other.gradient_at(*found)) ** 2).sum()
+        slopes += (
+            shares @ (own_slopes.reshape(len(shares), -1) - other.gradient_at(*found)) ** 2
+        ).sum()
     return float(values), float(slopes)
 
 
@@ -71,7 +75,9 @@ def _project_on_hats(field: CellField) -> CellField:
     mesh = field.mesh
     hats, weights = quadrature(mesh.dimension, field.degree + 1)
     weighted = weights[:, None] * hats
-    moments: Floats = mesh.volumes[:, None] * (field.values @ tabulate(field.degree, hats)[0].T @ weighted)
+    moments: Floats = mesh.volumes[:, None] * (
+        field.values @ tabulate(field.degree, hats)[0].T @ weighted
+    )
     rows, columns = np.broadcast_arrays(mesh.cells[:, :, None], mesh.cells[:, None, :])
     entries = mesh.volumes[:, None, None] * (hats.T @ weighted)
     mass = sparse.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())))

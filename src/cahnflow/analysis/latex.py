@@ -7,7 +7,14 @@ import pandas as pd
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "\n": " "}
+    | {
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        "*": "{*}",
+        "\n": " ",
+    }
 )
 _HEADINGS = {
     **{"h": "$h$", "step": r"$\Delta t$", "min_u": r"$\min u$", "max_u": r"$\max u$"},
@@ -18,7 +25,9 @@ _HEADINGS = {
 
 def to_latex(table: pd.DataFrame) -> str:
     alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[c]) else "l" for c in table)
-    rows = [[_cell(str(key), value) for key, value in row.items()] for row in table.to_dict("records")]
+    rows = [
+        [_cell(str(key), value) for key, value in row.items()] for row in table.to_dict("records")
+    ]
     lines = [" & ".join(cells) + r" \\" for cells in [[*map(_heading, table)], *rows]]
     head = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     return "\n".join([*head, lines[0], r"\midrule", *lines[1:], r"\bottomrule", "\\end{tabular}\n"])
@@ -39,4 +48,8 @@ def _cell(column: str, value: Any) -> str:
         return f"${value:.{2 if column.endswith('_order') else 4}f}$"
     is_error = column.startswith(("l2", "h1"))
     mantissa, _, exponent = format(value, ".4e" if is_error else ".5g").partition("e")
-    return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent and int(exponent) else f"${mantissa}$"
+    return (
+        rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+        if exponent and int(exponent)
+        else f"${mantissa}$"
+    )

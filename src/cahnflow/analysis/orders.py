@@ -35,7 +35,9 @@ def refinement_series(cases: list[Case], sizes: list[float]) -> list[Series]:
 
     everything = list(range(len(cases)))
     fixed = [row for row in everything if not cases[row].time.adaptive]
-    found = series("h", everything, space=True, time=False) + series("step", fixed, space=False, time=True)
+    found = series("h", everything, space=True, time=False) + series(
+        "step", fixed, space=False, time=True
+    )
     left = sorted({*everything} - {row for one in found for row in one.rows})
     return found + series("h", left, space=True, time=True)
 

@@ -31,7 +31,9 @@ def compare_with_paper(cases: list[Case], errors: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for case, ours in zip(cases, errors.to_dict("records"), strict=True):
         for name, setup in setups.items():
-            if _physics(case) == _physics(setup) and (theirs := entries.get((name, case.scheme.name, _level(case)))):
+            if _physics(case) == _physics(setup) and (
+                theirs := entries.get((name, case.scheme.name, _level(case)))
+            ):
                 row = {"scheme.name": case.scheme.name, "h": ours["h"], "h_published": theirs["h"]}
                 for norm in ("l2", "h1"):
                     value = ours[f"{norm}_paper"]
@@ -44,11 +46,20 @@ def compare_with_paper(cases: list[Case], errors: pd.DataFrame) -> pd.DataFrame:
 def _physics(case: Case) -> tuple[Any, ...]:
     shape = [getattr(case.mesh, key, None) for key in ("shape", "size", "radius")]
     time = case.time.step, case.time.end, case.time.adaptive
-    return shape, case.model, case.initial, getattr(case.velocity, "value", case.velocity.kind), time, case.scheme.degree
+    return (
+        shape,
+        case.model,
+        case.initial,
+        getattr(case.velocity, "value", case.velocity.kind),
+        time,
+        case.scheme.degree,
+    )
 
 
 def _level(case: Case) -> int | None:
     """The paper counts the disk's meshes as it does the square's: h = 0.04 is level 50."""
-    if isinstance(case.mesh, Round) and math.isclose(level := 2 / case.mesh.h, round(level), rel_tol=5e-3):
+    if isinstance(case.mesh, Round) and math.isclose(
+        level := 2 / case.mesh.h, round(level), rel_tol=5e-3
+    ):
         return round(level)
     return case.mesh.cells if isinstance(case.mesh, Block) else None

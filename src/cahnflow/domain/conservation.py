@@ -24,7 +24,10 @@ class FluxBalance:
         dimension = domain.dimension
         points, weights = quadrature(dimension - 1, 2)
         self._facet_means = np.array(
-            [weights @ tabulate(2, np.insert(points, i, 0, axis=1))[0] for i in range(dimension + 1)]
+            [
+                weights @ tabulate(2, np.insert(points, i, 0, axis=1))[0]
+                for i in range(dimension + 1)
+            ]
         )
         points, weights = quadrature(dimension, 4)
         basis = tabulate(2, points)[0]
@@ -33,7 +36,9 @@ class FluxBalance:
 
     def outflows(self, velocity: Floats) -> Floats:
         """[cell, vertex]: the flux out through the facet opposite each vertex."""
-        return np.asarray(np.einsum("cfx,cfx->cf", self._facet_means @ velocity, self._facets.outward))
+        return np.asarray(
+            np.einsum("cfx,cfx->cf", self._facet_means @ velocity, self._facets.outward)
+        )
 
     def net_flux(self, velocity: Floats) -> Floats:
         """Out of each own cell through its interior facets, which alone carry terms."""
@@ -58,7 +63,9 @@ class FluxBalance:
                 break
             pressure = self._pressure(net)[facets.cells]
             fluxes = fluxes - self._conductances * (pressure[:, 0] - pressure[:, 1])
-        strengths = (self._by_cell(fluxes) - given) / (domain.dimension * domain.local.volumes[:, None])
+        strengths = (self._by_cell(fluxes) - given) / (
+            domain.dimension * domain.local.volumes[:, None]
+        )
         # The field (x - vertex) / (d |K|) has unit flux opposite its vertex, and none elsewhere.
         nodes = lagrange_nodes(domain.dimension, 2)
         weights = strengths.sum(axis=1)[:, None, None] * nodes - strengths[:, None, :]
@@ -95,7 +102,9 @@ class FluxBalance:
         pairs = self._cell_map.local_to_global(self._facets.cells.ravel().astype(np.int32))
         pairs = pairs.reshape(-1, 2).astype(PETSc.IntType)
         size = domain.owned, domain.cell_count
-        matrix = PETSc.Mat().createAIJ((size, size), nnz=(domain.dimension + 2,) * 2, comm=domain.comm)
+        matrix = PETSc.Mat().createAIJ(
+            (size, size), nnz=(domain.dimension + 2,) * 2, comm=domain.comm
+        )
         # The slightly heavier diagonal fixes the constant on each connected piece of the mesh.
         entries = self._conductances[:, None] * [1 + 1e-12, -1, -1, 1 + 1e-12]
         matrix.setValuesRCV(pairs, pairs, entries, PETSc.InsertMode.ADD)

@@ -22,7 +22,9 @@ class Domain:
         self.comm = comm
         self.dimension: int = comm.bcast(whole and whole.dimension)
         if comm.rank > 0 or whole is None:
-            whole = SimplexMesh(np.empty((0, self.dimension)), np.empty((0, self.dimension + 1), int))
+            whole = SimplexMesh(
+                np.empty((0, self.dimension)), np.empty((0, self.dimension + 1), int)
+            )
         element = basix.ufl.element("P", cell_type(self.dimension), 1, shape=(self.dimension,))
         # Without these ghost cells, integrals over facets between ranks are silently dropped.
         partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
@@ -54,7 +56,9 @@ class Domain:
 
     def space(self, family: str, degree: int, *shape: int) -> dolfinx.fem.FunctionSpace:
         if (key := (family, degree, *shape)) not in self._spaces:
-            self._spaces[key] = dolfinx.fem.functionspace(self.mesh, (family, degree, shape or None))
+            self._spaces[key] = dolfinx.fem.functionspace(
+                self.mesh, (family, degree, shape or None)
+            )
         return self._spaces[key]
 
     def nodes(self, family: str, degree: int) -> tuple[Floats, Indices]:

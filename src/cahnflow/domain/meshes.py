@@ -33,7 +33,9 @@ def _structured(block: Block) -> SimplexMesh:
         return numbers[tuple(slice(o, o + n) for o, n in zip(offset, counts, strict=True))].ravel()
 
     def simplices(shapes: list[list[tuple[int, ...]]]) -> np.ndarray:
-        return np.array([[corner(offset) for offset in shape] for shape in shapes]).transpose(2, 0, 1)
+        return np.array([[corner(offset) for offset in shape] for shape in shapes]).transpose(
+            2, 0, 1
+        )
 
     if block.dimension == 2:
         falling = simplices([[(0, 0), (1, 0), (0, 1)], [(1, 0), (1, 1), (0, 1)]])
@@ -43,7 +45,9 @@ def _structured(block: Block) -> SimplexMesh:
     else:
         # Six tetrahedra a cube: one for each path along edges between two opposite corners.
         orders = itertools.permutations(range(3))
-        cells = simplices([[tuple(int(a < k) for a in order) for k in range(4)] for order in orders])
+        cells = simplices(
+            [[tuple(int(a < k) for a in order) for k in range(4)] for order in orders]
+        )
     return SimplexMesh(points, cells.reshape(-1, block.dimension + 1))
 
 

@@ -17,7 +17,9 @@ log = logging.getLogger(__name__)
 def prepare_mesh(run: PlannedRun, results: Results) -> None:
     folder = results.mesh(run.mesh_key)
     inputs.write_mesh(folder, build_mesh(run.case.mesh))
-    log.info("%(cells)d cells, of which the largest has diameter %(h).5g.", inputs.mesh_record(folder))
+    log.info(
+        "%(cells)d cells, of which the largest has diameter %(h).5g.", inputs.mesh_record(folder)
+    )
 
 
 def prepare_velocity(run: PlannedRun, results: Results) -> None:

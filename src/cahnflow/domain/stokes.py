@@ -57,7 +57,10 @@ def _solve(cavity: Cavity, domain: Domain, pressures: fem.FunctionSpace) -> Floa
     p, q = ufl.TrialFunction(pressures), ufl.TestFunction(pressures)
     weight = fem.Constant(domain.mesh, 0.0)
     stokes = compile_form(
-        [[inner(grad(v), grad(z)) * dx, -p * div(z) * dx], [-div(v) * q * dx, -weight * p * q * dx]],
+        [
+            [inner(grad(v), grad(z)) * dx, -p * div(z) * dx],
+            [-div(v) * q * dx, -weight * p * q * dx],
+        ],
         domain.comm,
     )
     walls = _boundary_condition(cavity, domain)
@@ -106,7 +109,9 @@ def _boundary_condition(cavity: Cavity, domain: Domain) -> fem.DirichletBC:
     if domain.total(on_top) == 0:
         raise InputError("velocity.kind: a cavity needs a mesh with a flat top side for its lid.")
     fixed = fem.locate_dofs_topological(space, facet_dimension, boundary)
-    lid = np.setdiff1d(fixed, fem.locate_dofs_topological(space, facet_dimension, boundary[~on_top]))
+    lid = np.setdiff1d(
+        fixed, fem.locate_dofs_topological(space, facet_dimension, boundary[~on_top])
+    )
     points = space.tabulate_dof_coordinates()[lid, : domain.dimension]
     if cavity.lid is None:
         across = ((points - low) / (high - low))[:, :-1]

@@ -33,7 +33,9 @@ class FluxReport:
 
 
 class Velocity:
-    def __init__(self, settings: FlowSettings, domain: Domain, report: FluxReport | None = None) -> None:
+    def __init__(
+        self, settings: FlowSettings, domain: Domain, report: FluxReport | None = None
+    ) -> None:
         self._settings, self._domain = settings, domain
         self._balance = FluxBalance(domain)
         self.report = report or FluxReport()
@@ -106,7 +108,9 @@ class Velocity:
         walls = domain.facets.outward[: domain.owned][domain.facets.is_wall]
         speed = self._balance.norm(velocity) / np.sqrt(domain.volume)
         scale = speed * domain.total(np.linalg.norm(walls, axis=1))
-        if (leak := self._leak(velocity)) > (self._settings.max_correction or _FORMULA_SLACK) * scale:
+        if (leak := self._leak(velocity)) > (
+            self._settings.max_correction or _FORMULA_SLACK
+        ) * scale:
             raise InputError(
                 f"velocity: the flow crosses the wall: at t = {t:g} the flux through it, in and "
                 f"out together, is {leak:.3g}. {_MEND}"

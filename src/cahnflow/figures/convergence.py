@@ -15,10 +15,16 @@ from cahnflow.figures.series import Shown, selection_note, spread
 from cahnflow.figures.style import Picture, save, scheme_look
 
 _MOST_LINES = 18
-_AXES = {"h": ("convergence", "mesh size $h$"), "step": ("convergence_in_time", r"time step $\Delta t$")}
+_AXES = {
+    "h": ("convergence", "mesh size $h$"),
+    "step": ("convergence_in_time", r"time step $\Delta t$"),
+}
 _MEASURES = {
     "": ("in the true norms", {"l2": "$L^2$ error", "h1": "$H^1$ error"}),
-    "_paper": ("in the paper's measure", {"l2_paper": "$L^2$ error (paper)", "h1_paper": "$H^1$ error (paper)"}),
+    "_paper": (
+        "in the paper's measure",
+        {"l2_paper": "$L^2$ error (paper)", "h1_paper": "$H^1$ error (paper)"},
+    ),
 }
 
 
@@ -30,7 +36,11 @@ def draw_convergence(runs: list[Shown], errors: pd.DataFrame, folder: Path) -> I
             continue
         chosen = spread(along, _MOST_LINES)
         # What changes along a line is its axis, and so no part of its name.
-        moving = [key for key in runs[0].values if any(len({runs[r].values[key] for r in s.rows}) > 1 for s in chosen)]
+        moving = [
+            key
+            for key in runs[0].values
+            if any(len({runs[r].values[key] for r in s.rows}) > 1 for s in chosen)
+        ]
         for suffix, (measure, panels) in _MEASURES.items():
             figure = Figure(figsize=(10, 4))
             for axes, (column, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
@@ -39,17 +49,31 @@ def draw_convergence(runs: list[Shown], errors: pd.DataFrame, folder: Path) -> I
             add_legend(figure, [runs[series.rows[0]] for series in chosen], moving, markers=True)
             caption = f"Errors at the end time against the reference, {measure}. Grey lines have the slopes marked."
             if missing := int(errors["l2"].isna().sum()):
-                caption += f" {missing} run(s) have no error, because they or their reference diverged."
-            yield save(figure, folder, name + suffix, caption + selection_note(len(chosen), len(along), "series"), pdf=True)
+                caption += (
+                    f" {missing} run(s) have no error, because they or their reference diverged."
+                )
+            yield save(
+                figure,
+                folder,
+                name + suffix,
+                caption + selection_note(len(chosen), len(along), "series"),
+                pdf=True,
+            )
 
 
-def _draw_panel(axes: Axes, chosen: list[Series], runs: list[Shown], points: np.ndarray, moving: list[str]) -> None:
+def _draw_panel(
+    axes: Axes, chosen: list[Series], runs: list[Shown], points: np.ndarray, moving: list[str]
+) -> None:
     firsts = [runs[series.rows[0]] for series in chosen]
     drawn = points[[row for series in chosen for row in series.rows]]
     if not (drawn := drawn[drawn[:, 1] > 0]).size:
         return
     for series, first in zip(chosen, firsts, strict=True):
-        axes.loglog(*points[series.rows].T, linestyle=dash_of(first, firsts, moving), **scheme_look(first.scheme))
+        axes.loglog(
+            *points[series.rows].T,
+            linestyle=dash_of(first, firsts, moving),
+            **scheme_look(first.scheme),
+        )
     ends = np.array([drawn[:, 0].min(), drawn[:, 0].max()])
     highest = max(first.case.scheme.degree for first in firsts) + 1
     for slope in range(1, highest + 1):
@@ -59,7 +83,9 @@ def _draw_panel(axes: Axes, chosen: list[Series], runs: list[Shown], points: np.
         guide = level * span**slope
         axes.loglog(span, guide, color="0.55", linewidth=1)
         middle = np.sqrt(span.prod()), np.sqrt(guide.prod())
-        axes.annotate(f"slope {slope}", middle, (3, -12), textcoords="offset points", color="0.35", size=9)
+        axes.annotate(
+            f"slope {slope}", middle, (3, -12), textcoords="offset points", color="0.35", size=9
+        )
     ticks = spread(sorted({float(f"{x:.2g}") for x in drawn[:, 0]}), 5)
     axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
     axes.xaxis.set_minor_formatter(NullFormatter())

@@ -39,7 +39,10 @@ _FIGURES = {
     ),
     "coarsening": (
         "The size of the level set u = ½, and the domain's size divided by it.",
-        [("interface", "interface size", "linear"), ("characteristic_length", "characteristic length", "linear")],
+        [
+            ("interface", "interface size", "linear"),
+            ("characteristic_length", "characteristic length", "linear"),
+        ],
     ),
 }
 
@@ -55,14 +58,20 @@ class Curve(NamedTuple):
 def draw_histories(runs: list[Shown], folder: Path) -> Iterator[Picture]:
     groups = defaultdict(list)
     for shown in runs:
-        groups[shown.scheme, shown.diverged and shown.run.folder, *(v for k, v in shown.values.items() if k != SEED)].append(shown)
+        groups[
+            shown.scheme,
+            shown.diverged and shown.run.folder,
+            *(v for k, v in shown.values.items() if k != SEED),
+        ].append(shown)
     curves = [_curve(group[:_MOST_SEEDS]) for group in spread(list(groups.values()), _MOST_LINES)]
     note = selection_note(len(curves), len(groups), "curves")
     if (seeds := max(curve.seeds for curve in curves)) > 1:
         note += f" Lines are means over up to {seeds} seeds, and shades one standard deviation."
     for name, (caption, panels) in _FIGURES.items():
         figure = Figure(figsize=(3.2 + 3.9 * len(panels), 3.8))
-        for axes, (column, label, scale) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        for axes, (column, label, scale) in zip(
+            figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+        ):
             _draw_panel(axes, curves, column, scale)
             axes.set(xlabel="time $t$", ylabel=label)
         add_legend(figure, [curve.first for curve in curves], without=[SEED])
@@ -75,7 +84,9 @@ def dash_of(shown: Shown, among: list[Shown], without: list[str]) -> object:
     return DASHES[place % len(DASHES)]
 
 
-def add_legend(figure: Figure, runs: list[Shown], without: list[str], *, markers: bool = False) -> None:
+def add_legend(
+    figure: Figure, runs: list[Shown], without: list[str], *, markers: bool = False
+) -> None:
     """Colour tells the scheme, and the dashes tell the other swept settings."""
     entries = {}
     for shown in runs:
@@ -96,7 +107,9 @@ def _draw_panel(axes: Axes, curves: list[Curve], column: str, scale: str) -> Non
         colour = scheme_look(curve.first.scheme)["color"]
         axes.plot(t, values, color=colour, linestyle=dash_of(curve.first, firsts, [SEED]))
         if deviation is not None:
-            axes.fill_between(t, values - deviation, values + deviation, color=colour, alpha=0.2, lw=0)
+            axes.fill_between(
+                t, values - deviation, values + deviation, color=colour, alpha=0.2, lw=0
+            )
         if curve.first.diverged:
             axes.plot(t[-1:], values[-1:], "X", color=colour, markersize=9, markeredgecolor="black")
     if scale == "log" and any((curve.lines[column][1] > 0).any() for curve in curves):
@@ -118,7 +131,9 @@ def _curve(group: list[Shown]) -> Curve:
         else:
             t = min((history["t"].to_numpy() for history in histories), key=lambda times: times[-1])
             t = np.array(spread(list(t), _MOST_POINTS))
-            samples = np.array([np.interp(t, history["t"], history[column]) for history in histories])
+            samples = np.array(
+                [np.interp(t, history["t"], history[column]) for history in histories]
+            )
             lines[column] = t, samples.mean(axis=0), samples.std(axis=0, ddof=1)
     return Curve(group[0], lines, len(group))
 
@@ -134,4 +149,6 @@ def _extremes(values: Floats) -> np.ndarray:
     stretch = max(1, len(values) // _MOST_POINTS)
     starts = np.arange(0, len(values) - stretch + 1, stretch)
     blocks = values[: len(starts) * stretch].reshape(-1, stretch)
-    return np.unique([0, len(values) - 1, *starts + blocks.argmin(axis=1), *starts + blocks.argmax(axis=1)])
+    return np.unique(
+        [0, len(values) - 1, *starts + blocks.argmin(axis=1), *starts + blocks.argmax(axis=1)]
+    )

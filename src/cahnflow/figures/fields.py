@@ -41,29 +41,57 @@ class FieldPainter:
         note = _FIELD_NOTE + selection_note(len(chosen), len(runs))
         yield self._by_time(chosen, note)
         for dimension, name, view, caption in [
-            (2, "height", self.renderer.height, "The final field as a height. The frame spans [0, 1]."),
-            (3, "isosurface", self.renderer.isosurface, "The final level set u = ½. Translucent surfaces enclose values outside [0, 1]."),
+            (
+                2,
+                "height",
+                self.renderer.height,
+                "The final field as a height. The frame spans [0, 1].",
+            ),
+            (
+                3,
+                "isosurface",
+                self.renderer.isosurface,
+                "The final level set u = ½. Translucent surfaces enclose values outside [0, 1].",
+            ),
         ]:
             if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:
                 panels = [_panel(shown, shown.run.times[-1], view) for shown in fitting]
-                yield save(self._side_by_side(fitting, panels, 1.4), self.folder, name, caption + note)
+                yield save(
+                    self._side_by_side(fitting, panels, 1.4), self.folder, name, caption + note
+                )
         yield self._animate(runs)
 
     def _by_time(self, runs: list[Shown], note: str) -> Picture:
         # A run that stopped early shows its last field in the last column.
         end = max(shown.case.time.end for shown in runs)
-        asked = {t for shown in runs for t in (0.0, *shown.case.time.snapshots, shown.case.time.end)}
+        asked = {
+            t for shown in runs for t in (0.0, *shown.case.time.snapshots, shown.case.time.end)
+        }
         times = spread(sorted(asked), _MOST_TIMES)
-        panels = [[self.panel(shown, None if t == end == shown.case.time.end else t) for t in times] for shown in runs]
+        panels = [
+            [self.panel(shown, None if t == end == shown.case.time.end else t) for t in times]
+            for shown in runs
+        ]
         rows, columns = [shown.label("\n") for shown in runs], [f"$t$ = {t:g}" for t in times]
         if len(times) == 2 and len(runs) > 4:
-            panels, rows, columns = [list(column) for column in zip(*panels, strict=True)], columns, rows
+            panels, rows, columns = (
+                [list(column) for column in zip(*panels, strict=True)],
+                columns,
+                rows,
+            )
         figure = compose(panels, rows, columns, self.colours, zoom=min(1, 6 / len(columns)))
-        return save(figure, self.folder, "fields", "The phase of each run over time; in 3D, three slices." + note)
+        return save(
+            figure,
+            self.folder,
+            "fields",
+            "The phase of each run over time; in 3D, three slices." + note,
+        )
 
     def _side_by_side(self, runs: list[Shown], panels: list[Panel], zoom: float) -> Figure:
         across = len(runs) if len(runs) <= 4 else 4 if len(runs) % 3 or len(runs) == 12 else 3
-        labelled = [Panel(p.image, f"{s.label()}\n{p.note}") for s, p in zip(runs, panels, strict=True)]
+        labelled = [
+            Panel(p.image, f"{s.label()}\n{p.note}") for s, p in zip(runs, panels, strict=True)
+        ]
         labelled += [Panel(None)] * (-len(runs) % across)
         grid = [labelled[start : start + across] for start in range(0, len(labelled), across)]
         return compose(grid, [""] * len(grid), [""] * across, self.colours, zoom=zoom)
@@ -73,7 +101,9 @@ class FieldPainter:
         times = spread(sorted({t for shown in chosen for t in shown.run.times}), _MOST_FRAMES)
         frames, figure = [], None
         for t in times:
-            panels = [self.panel(s, max(saved for saved in s.run.times if saved <= t)) for s in chosen]
+            panels = [
+                self.panel(s, max(saved for saved in s.run.times if saved <= t)) for s in chosen
+            ]
             if figure is None:
                 figure = self._side_by_side(chosen, panels, 1.1)
                 figure.set_dpi(90)
@@ -87,7 +117,13 @@ class FieldPainter:
             frames.append(PIL.Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
         pause = max(150, min(800, 4000 // len(frames)))
         durations = [pause] * (len(frames) - 1) + [1500]
-        frames[0].save(self.folder / "animation.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+        frames[0].save(
+            self.folder / "animation.gif",
+            save_all=True,
+            append_images=frames[1:],
+            duration=durations,
+            loop=0,
+        )
         caption = "The saved snapshots in turn; time.frames saves more of them."
         return Picture("animation", caption + selection_note(len(chosen), len(runs)), (".gif",))
 
@@ -109,5 +145,11 @@ def _bound(value: float) -> str:
 
 
 def _ending(shown: Shown) -> str:
-    what = "diverged after" if shown.diverged else "steady at" if shown.run.record["steady"] else "ended at"
+    what = (
+        "diverged after"
+        if shown.diverged
+        else "steady at"
+        if shown.run.record["steady"]
+        else "ended at"
+    )
     return f"{what} $t$ = {shown.run.record['t']:.4g}"

@@ -23,9 +23,17 @@ def draw_flows(flows: list[tuple[Shown, Path]], renderer: Renderer, folder: Path
     fastest = max(float(grid["speed"].max()) for grid in grids) or 1.0
     colours = mpl.colormaps["cividis"]
     panels = [Panel(renderer.streamlines(grid, colours, fastest)) for grid in grids]
-    titles = ["\n".join(shown.variant([k for k in shown.values if not k.startswith("velocity")])) for shown, _ in flows]
+    titles = [
+        "\n".join(shown.variant([k for k in shown.values if not k.startswith("velocity")]))
+        for shown, _ in flows
+    ]
     figure = compose([panels], [""], titles, colours, zoom=2.2 / len(flows) ** 0.5, speed=fastest)
-    return save(figure, folder, "streamlines", "Streamlines and speed of the flow as the runs use it, at the start.")
+    return save(
+        figure,
+        folder,
+        "streamlines",
+        "Streamlines and speed of the flow as the runs use it, at the start.",
+    )
 
 
 def _flow_grid(shown: Shown, velocity: Path) -> pyvista.UnstructuredGrid:

@@ -39,7 +39,9 @@ def compose(
         if j == 0:
             axes.set_ylabel(rows[i], rotation=0, ha="right", va="center")
         if image is None:
-            axes.text(0.5, 0.5, note, ha="center", va="center", color="0.3", transform=axes.transAxes)
+            axes.text(
+                0.5, 0.5, note, ha="center", va="center", color="0.3", transform=axes.transAxes
+            )
         else:
             axes.imshow(image)
             axes.set_xlabel(note, size=9, color="0.3", labelpad=2)

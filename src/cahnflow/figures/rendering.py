@@ -70,12 +70,19 @@ class Renderer:
                 (1 + BOUNDS_MARGIN, self._phase["above_color"], 0.6),
             ]:
                 if (surface := grid.contour([level], scalars=name)).n_points:
-                    plotter.add_mesh(surface, color=colour, opacity=opacity, smooth_shading=True, ambient=0.3)
+                    plotter.add_mesh(
+                        surface, color=colour, opacity=opacity, smooth_shading=True, ambient=0.3
+                    )
             return self._obliquely(grid.bounds)
 
     def streamlines(self, grid: Any, colours: Colormap, fastest: float) -> Image:
         """Of the point array `velocity`, coloured by speed."""
-        speed = {"scalars": "speed", "cmap": colours, "clim": (0, fastest), "show_scalar_bar": False}
+        speed = {
+            "scalars": "speed",
+            "cmap": colours,
+            "clim": (0, fastest),
+            "show_scalar_bar": False,
+        }
         low, high = np.reshape(grid.bounds, (3, 2)).T
         solid = high[2] > low[2]
         # Seeds along the upright line through the middle cross every closed streamline of a cavity.
@@ -83,8 +90,14 @@ class Renderer:
         seeds[:, 1 + solid] = np.linspace(low[1 + solid], high[1 + solid], 2 * len(seeds) + 1)[1::2]
         seeds[:, 1] += solid * (high[1] - low[1]) * np.tile([-0.35, 0.02, 0.35], len(seeds) // 3)
         lines = grid.streamlines_from_source(
-            pyvista.PolyData(seeds), "velocity", max_length=2.5 * grid.length, integration_direction="forward",
-            initial_step_length=0.1, max_step_length=0.2, max_steps=20_000, interpolator_type="cell",
+            pyvista.PolyData(seeds),
+            "velocity",
+            max_length=2.5 * grid.length,
+            integration_direction="forward",
+            initial_step_length=0.1,
+            max_step_length=0.2,
+            max_steps=20_000,
+            interpolator_type="cell",
         )
         with self._scene() as plotter:
             if solid:

@@ -43,7 +43,11 @@ def shown_runs(plan: Plan, study: Study) -> list[Shown]:
     """A run for each row, in the rows' order."""
     varied = [key for key in study.swept if len({row.values[key] for row in study.rows}) > 1]
     return [
-        Shown(Run(plan.results.run(row.run)), plan.runs[row.run].case, {k: row.values[k] for k in varied})
+        Shown(
+            Run(plan.results.run(row.run)),
+            plan.runs[row.run].case,
+            {k: row.values[k] for k in varied},
+        )
         for row in study.rows
     ]
 

@@ -45,7 +45,11 @@ def draw_planes(runs: list[Shown], painter: FieldPainter, folder: Path) -> Itera
     else:
         return
     for scheme, part in parts.items():
-        plane, suffix, which = Plane(part, keys), scheme and f"_{scheme}", scheme and f", for {scheme}"
+        plane, suffix, which = (
+            Plane(part, keys),
+            scheme and f"_{scheme}",
+            scheme and f", for {scheme}",
+        )
         figure = Figure(figsize=(12, 3.9))
         for axes, outcome in zip(figure.subplots(1, len(_OUTCOMES)), _OUTCOMES, strict=True):
             _heat_map(axes, plane, outcome)
@@ -75,7 +79,9 @@ def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
     values = np.full((len(plane.rows), len(plane.columns)), np.nan)
     for i, j in np.ndindex(values.shape):
         runs = plane.runs[plane.rows[i], plane.columns[j]]
-        if finished := [_OUTCOMES[outcome](shown.run.record) for shown in runs if not shown.diverged]:
+        if finished := [
+            _OUTCOMES[outcome](shown.run.record) for shown in runs if not shown.diverged
+        ]:
             values[i, j] = np.mean(finished)
         if len(finished) < len(runs):
             axes.plot(j, i, "X", color="white", markeredgecolor="black", markersize=11)
@@ -86,7 +92,9 @@ def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
         for i, j in np.argwhere(np.isfinite(values)):
             ink = "white" if image.norm(values[i, j]) < 0.55 else "black"
             axes.text(j, i, f"{values[i, j]:.3g}", ha="center", va="center", color=ink, size=8)
-    for axis, key, levels in zip((axes.yaxis, axes.xaxis), plane.keys, (plane.rows, plane.columns), strict=True):
+    for axis, key, levels in zip(
+        (axes.yaxis, axes.xaxis), plane.keys, (plane.rows, plane.columns), strict=True
+    ):
         places = spread(list(range(len(levels))), _MOST_TICKS)
         axis.set_ticks(places, [spell(levels[place]) for place in places])
         axis.set_label_text(key)
@@ -99,8 +107,16 @@ def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
 def _final_fields(plane: Plane, painter: FieldPainter) -> Figure:
     rows, columns = spread(plane.rows, _MOST_PANELS), spread(plane.columns, _MOST_PANELS)
     panels = [
-        [painter.panel(runs[0]) if (runs := plane.runs[row, column]) else Panel(None) for column in columns]
+        [
+            painter.panel(runs[0]) if (runs := plane.runs[row, column]) else Panel(None)
+            for column in columns
+        ]
         for row in rows
     ]
     names = ["" if key == SCHEME else f"{key.rpartition('.')[2]} = " for key in plane.keys]
-    return compose(panels, [names[0] + spell(v) for v in rows], [names[1] + spell(v) for v in columns], painter.colours)
+    return compose(
+        panels,
+        [names[0] + spell(v) for v in rows],
+        [names[1] + spell(v) for v in columns],
+        painter.colours,
+    )

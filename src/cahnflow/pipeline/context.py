@@ -57,7 +57,11 @@ class Context:
         study = settings.pop("study", None)
         if workflow.modifier.is_main_snakefile():
             # Read again, because Snakemake's reading hides duplicate keys and mistakes 1e-3.
-            given = [study, *reversed(workflow.config_settings.configfiles), os.environ.get(STUDY_VARIABLE)]
+            given = [
+                study,
+                *reversed(workflow.config_settings.configfiles),
+                os.environ.get(STUDY_VARIABLE),
+            ]
             study = next(filter(None, given), default_study)
             settings = {k: v for k, v in workflow.config_settings.config.items() if k != "study"}
         try:

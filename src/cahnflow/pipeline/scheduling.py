@@ -49,7 +49,9 @@ class Site:
     def rank_memory_mb(self, run: PlannedRun, attempt: int) -> int:
         """By rank, since SLURM may spread the ranks over any number of nodes."""
         ranks = costs.ranks(run)
-        return -(-self.memory_mb(costs.solve_cost(run, ranks), attempt, run.resources.memory_mb) // ranks)
+        return -(
+            -self.memory_mb(costs.solve_cost(run, ranks), attempt, run.resources.memory_mb) // ranks
+        )
 
     def threads(self, run: PlannedRun) -> int:
         """Locally the ranks count as threads, which Snakemake keeps within --cores."""
@@ -68,7 +70,11 @@ class Site:
         if self.mpi_launcher:
             return [*shlex.split(self.mpi_launcher), "-n", str(ranks)]
         # The one beside this Python belongs to the MPI library that it will load.
-        return [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", str(ranks)]
+        return [
+            shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec",
+            "-n",
+            str(ranks),
+        ]
 
     def checkpoint_seconds(self, plan: Plan, resources: Any) -> float:
         """Often enough that a job gets somewhere before its limit, even if no signal reaches it."""

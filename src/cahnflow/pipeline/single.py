@@ -8,10 +8,10 @@ from mpi4py import MPI
 
 from cahnflow.domain.prepare import prepare_mesh, prepare_velocity
 from cahnflow.solve.run import solve_run
+from cahnflow.store.foreign import read_mesh_file
 from cahnflow.store.housekeeping import discard_finished_work, is_current
 from cahnflow.study.layout import Results
 from cahnflow.study.planning import Planner
-from cahnflow.store.foreign import read_mesh_file
 from cahnflow.study.sizes import MeshSize
 from cahnflow.study.study_file import StudyFile
 

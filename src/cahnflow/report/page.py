@@ -45,18 +45,29 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
     results = plan.results
     records = {key: Run(results.run(key)).record for key in study.run_keys}
     own = [records[key] for key in dict.fromkeys(row.run for row in study.rows)]
-    paths = {title: results.runs_table(study.name).with_stem(name) for name, title in _TABLES.items()}
+    paths = {
+        title: results.runs_table(study.name).with_stem(name) for name, title in _TABLES.items()
+    }
     pictures = read_json(results.figure_index(study.name))
     versions = pd.DataFrame([record["versions"] for record in records.values()])
     return {
         "name": study.name,
         "verdicts": judge(own),
         "figures": [
-            picture | {"source": _embed(results.figures(study.name) / (picture["name"] + picture["suffixes"][0]))}
+            picture
+            | {
+                "source": _embed(
+                    results.figures(study.name) / (picture["name"] + picture["suffixes"][0])
+                )
+            }
             for picture in pictures
         ],
-        "tables": {title: _rows(read_table(path)) for title, path in paths.items() if path.exists()},
-        "swept": {key: list(dict.fromkeys(row.values[key] for row in study.rows)) for key in study.swept},
+        "tables": {
+            title: _rows(read_table(path)) for title, path in paths.items() if path.exists()
+        },
+        "swept": {
+            key: list(dict.fromkeys(row.values[key] for row in study.rows)) for key in study.swept
+        },
         "settings": _as_yaml(own[0]["settings"]),
         "references": [
             records[key] | {"yaml": _as_yaml(records[key]["settings"])}
@@ -64,7 +75,9 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
         ],
         "versions": {name: sorted(set(versions[name])) for name in versions},
         "ranks": sorted({record["ranks"] for record in records.values()}),
-        "seconds": sum(record["setup_seconds"] + record["loop_seconds"] for record in records.values()),
+        "seconds": sum(
+            record["setup_seconds"] + record["loop_seconds"] for record in records.values()
+        ),
         "restarts": sum(record["restarts"] for record in records.values()),
     }
 
@@ -72,7 +85,10 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
 def _rows(table: pd.DataFrame) -> dict[str, Any]:
     table = table.drop(columns=_LEFT_OUT, errors="ignore").dropna(axis="columns", how="all")
     table = table[sorted(table, key=lambda column: column == "run")]
-    return {"columns": list(table), "rows": table.astype(object).where(table.notna(), None).to_dict("records")}
+    return {
+        "columns": list(table),
+        "rows": table.astype(object).where(table.notna(), None).to_dict("records"),
+    }
 
 
 def _cell(value: Any, column: str = "") -> str:
@@ -80,7 +96,11 @@ def _cell(value: Any, column: str = "") -> str:
         return "" if value is None else str(value)
     if column.endswith(("_order", "_seconds")):
         return f"{value:.2f}"
-    return f"{value:.4e}" if column.startswith(("l2", "h1")) and "ratio" not in column else f"{value:.6g}"
+    return (
+        f"{value:.4e}"
+        if column.startswith(("l2", "h1")) and "ratio" not in column
+        else f"{value:.6g}"
+    )
 
 
 def _as_yaml(settings: dict[str, Any]) -> str:

@@ -143,14 +143,20 @@ def _facet_kernels(
                         mu_across[s] += across[k] * x[2 * dofs[f, k] + 1]
                     m[s] = mobility(u, degenerate)
                     for j in range(nodes):
-                        m_slopes[s * nodes + j] = mobility_slope(u, degenerate) * basis[views[f, s], q, j]
+                        m_slopes[s * nodes + j] = (
+                            mobility_slope(u, degenerate) * basis[views[f, s], q, j]
+                        )
                 weight = scale * weights[q]
                 for i in range(2 * nodes):
                     for j in range(2 * nodes):
                         s_i, s_j = i // nodes, j // nodes
                         flux = penalties[f] * jumps[j] - m[s_j] * across[j]
-                        out[f, i, 0, j, 1] += weight * (flux * jumps[i] - m[s_i] * across[i] * jumps[j])
-                        by_m = mu_across[s_j] * jumps[i] + (across[i] * mu_jump if s_i == s_j else 0)
+                        out[f, i, 0, j, 1] += weight * (
+                            flux * jumps[i] - m[s_i] * across[i] * jumps[j]
+                        )
+                        by_m = mu_across[s_j] * jumps[i] + (
+                            across[i] * mu_jump if s_i == s_j else 0
+                        )
                         out[f, i, 0, j, 0] -= weight * m_slopes[j] * by_m
 
     return add_flux, derive

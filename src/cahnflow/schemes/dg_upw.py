@@ -105,7 +105,9 @@ class DgUpw(Scheme):
         matrix = PETSc.Mat().create(self.domain.comm)
         matrix.setSizes(self.linear.getSizes())
         matrix.setType("aij")
-        matrix.setPreallocationCOO(np.r_[facet_rows.ravel(), rows], np.r_[facet_columns.ravel(), columns])
+        matrix.setPreallocationCOO(
+            np.r_[facet_rows.ravel(), rows], np.r_[facet_columns.ravel(), columns]
+        )
         return matrix
 
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:

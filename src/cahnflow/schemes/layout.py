@@ -49,15 +49,18 @@ class Layout:
         self.comm = spaces[0].mesh.comm
         maps = [space.dofmap.index_map for space in spaces]
         if all(space is spaces[0] for space in spaces):
-            self._block_size, self._owned, self._ghosts = len(maps), maps[0].size_local, maps[0].ghosts
+            self._block_size, self._owned, self._ghosts = (
+                len(maps),
+                maps[0].size_local,
+                maps[0].ghosts,
+            )
             dofs = np.arange(self._owned + len(self._ghosts))
             places = [len(maps) * dofs + k for k in range(len(maps))]
             self.owned = [slice(k, len(maps) * self._owned, len(maps)) for k in range(len(maps))]
         else:
             places = self._concatenate(maps)
         self.cells: list[Indices] = [
-            unsigned(place[space.dofmap.list])
-            for place, space in zip(places, spaces, strict=True)
+            unsigned(place[space.dofmap.list]) for place, space in zip(places, spaces, strict=True)
         ]
         """For each field, [cell, node]: the place in the local array."""
 

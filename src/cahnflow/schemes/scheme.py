@@ -11,7 +11,6 @@ from typing import Any, ClassVar, NamedTuple
 
 from petsc4py import PETSc
 
-
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -87,7 +86,9 @@ class Scheme(ABC):
         """Each own row's share of the domain. A residual over it is in units of u."""
         shares, owned = self.layout.vector(), self.domain.owned
         for places in self.layout.cells:
-            weights = np.repeat(self.domain.local.volumes[:owned] / places.shape[1], places.shape[1])
+            weights = np.repeat(
+                self.domain.local.volumes[:owned] / places.shape[1], places.shape[1]
+            )
             shares.array += np.bincount(places[:owned].ravel(), weights, len(shares.array))
         shares.add_ghosts_to_owners()
         return shares.owned

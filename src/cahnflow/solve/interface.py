@@ -25,7 +25,9 @@ class InterfaceMeter:
     def __init__(self, domain: Domain, degree: int, cells: Indices) -> None:
         """`cells` holds the place of each cell's nodes in the arrays that will be measured."""
         own = cells[: domain.owned]
-        self._pieces = unsigned(own[:, _PIECES[domain.dimension, degree]].reshape(-1, domain.dimension + 1))
+        self._pieces = unsigned(
+            own[:, _PIECES[domain.dimension, degree]].reshape(-1, domain.dimension + 1)
+        )
         self._points = np.zeros((cells.max(initial=0) + 1, domain.dimension))
         self._points[cells] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
         self._kernel = _interface_kernel(domain.dimension)
@@ -54,7 +56,9 @@ def _interface_kernel(dimension: int) -> Callable[..., float]:
                     if values[low] <= 0.5 < values[high]:
                         share = (0.5 - values[low]) / (values[high] - values[low])
                         for x in range(dimension):
-                            cuts[count, x] = points[low, x] + share * (points[high, x] - points[low, x])
+                            cuts[count, x] = points[low, x] + share * (
+                                points[high, x] - points[low, x]
+                            )
                         count += 1
             if dimension == 2:
                 total += np.sqrt((cuts[0, 0] - cuts[1, 0]) ** 2 + (cuts[0, 1] - cuts[1, 1]) ** 2)

@@ -27,7 +27,9 @@ def linear_solvers(
         options = _factorisation("ilu", {"levels": fill})
         if ranks > 1:
             # Without the overlap, the cut between ranks triples the iterations.
-            options = {"pc_type": "asm"} | {f"sub_{key}": value for key, value in options.items()}
+            options = {"pc_type": "asm", "pc_asm_overlap": 3 if dimension == 2 else 1} | {
+                f"sub_{key}": value for key, value in options.items()
+            }
         return LinearSolver(f"ILU({fill})", _krylov(300) | options, 15 + 5 * fill, patience)
 
     quick, affordable = unknowns <= _QUICK_LU[dimension], unknowns <= _AFFORDABLE_LU[dimension]

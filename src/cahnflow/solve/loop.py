@@ -77,14 +77,18 @@ class TimeLoop:
             vector.array[places] = saved[name]
         self._stepper.newton.counts.update(self.progress.iterations)
         self.progress.restarts += 1
-        log.info("Resuming from the checkpoint at step %d, t = %g.", self.progress.step, self.progress.t)
+        log.info(
+            "Resuming from the checkpoint at step %d, t = %g.", self.progress.step, self.progress.t
+        )
 
     def _advance(self) -> None:
         stepper, progress = self._stepper, self.progress
         t, dt = self._control.advance(stepper, progress)
         row = self._diagnostics.measure(stepper.new, stepper.old)
         if not max(-row["min_u"], row["max_u"]) < progress.blow_up:
-            raise StepFailure(f"u has blown up, to the range {row['min_u']:.3g} to {row['max_u']:.3g}")
+            raise StepFailure(
+                f"u has blown up, to the range {row['min_u']:.3g} to {row['max_u']:.3g}"
+            )
         self._save_those_due(t, dt)
         if self._settings.steady:
             change = abs(stepper.new.array - stepper.old.array)[self._scheme.layout.owned[0]]

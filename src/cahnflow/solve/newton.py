@@ -84,7 +84,11 @@ class Newton:
 
     def unused_options(self) -> list[str]:
         if self._solvers[0].options.items() >= self._settings.petsc.items():
-            return [key for key in self._settings.petsc if not PETSc.Options().used(self._options.prefix + key)]
+            return [
+                key
+                for key in self._settings.petsc
+                if not PETSc.Options().used(self._options.prefix + key)
+            ]
         return []
 
     def close(self) -> None:
@@ -94,7 +98,9 @@ class Newton:
             self._snes = None
 
     def _escalate(self) -> None:
-        log.info("%s is slow or has stalled; going on with %s.", *(s.name for s in self._solvers[:2]))
+        log.info(
+            "%s is slow or has stalled; going on with %s.", *(s.name for s in self._solvers[:2])
+        )
         self._solvers.pop(0)
         self._sluggish = False
         self.close()
@@ -114,7 +120,10 @@ class Newton:
             raise InputError(f"solver.petsc: PETSc refuses these options.\n{error}") from None
         snes.setConvergenceTest(self._judge)
         self._ksp, self._careful = snes.getKSP(), False
-        self._line_search, self._own_rtol = options["snes_linesearch_type"], "ksp_rtol" not in options
+        self._line_search, self._own_rtol = (
+            options["snes_linesearch_type"],
+            "ksp_rtol" not in options,
+        )
         self._reuse = Reuse(self._scheme.jacobian_cost, self._solvers[0].setup_cost)
         return snes
 
@@ -155,7 +164,9 @@ class Newton:
             self.counts["krylov"] += krylov
             self._sluggish |= self._fresh_preconditioner and krylov > self._solvers[0].patience
             linear = self._ksp.getResidualNorm() / max(self._norm, 1e-300)
-            self._reuse.record_iteration(iteration - 1, reduction, linear, krylov, self._fresh_jacobian)
+            self._reuse.record_iteration(
+                iteration - 1, reduction, linear, krylov, self._fresh_jacobian
+            )
         self._iteration, self._error, self._norm = iteration, error, norm
         # A guess is never taken as it is: its errors would be extrapolated in turn, and grow.
         if iteration == 0:
@@ -170,7 +181,9 @@ class Newton:
             self._best = norm, iteration
         if iteration - self._best[1] >= _MAX_IDLE_ITERATIONS:
             return int(Reason.DIVERGED_LOCAL_MIN)
-        return int(Reason.DIVERGED_DTOL if error > 1e4 * max(self._first_error, 1) else Reason.ITERATING)
+        return int(
+            Reason.DIVERGED_DTOL if error > 1e4 * max(self._first_error, 1) else Reason.ITERATING
+        )
 
     def _explain(self, reason: int) -> str:
         name = next(key for key, value in vars(Reason).items() if value == reason)

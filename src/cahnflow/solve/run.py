@@ -20,9 +20,9 @@ from cahnflow.solve.stepper import Flow, Stepper
 from cahnflow.store import inputs
 from cahnflow.store.checkpoints import WorkFolder
 from cahnflow.store.finishing import finish_run, is_finished, publish_run
-from cahnflow.study.layout import Results
 from cahnflow.store.progress import claiming
 from cahnflow.study.digests import digest
+from cahnflow.study.layout import Results
 from cahnflow.study.plan import PlannedRun
 from cahnflow.study.settings import VelocityFormula
 from cahnflow.study.sources import solver_digest
@@ -48,7 +48,9 @@ def solve_run(run: PlannedRun, results: Results, comm: MPI.Comm, checkpoint_seco
     comm.barrier()
 
 
-def _solve(run: PlannedRun, results: Results, comm: MPI.Comm, interval: float, identity: str) -> None:
+def _solve(
+    run: PlannedRun, results: Results, comm: MPI.Comm, interval: float, identity: str
+) -> None:
     began, case, mesh_folder = time.perf_counter(), run.case, results.mesh(run.mesh_key)
     domain = Domain(inputs.read_mesh(mesh_folder) if comm.rank == 0 else None, comm)
     log.info("%s on %d cells and %d rank(s).", case.scheme.name, domain.cell_count, comm.size)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.files import read_json, write_json
-from cahnflow.store.versions import FORMAT_VERSION, check_format
 from cahnflow.store.history import Mark, verify_history
-from cahnflow.study.layout import HISTORY
 from cahnflow.store.pieces import DamagedError, read_pieces, write_piece
+from cahnflow.store.versions import FORMAT_VERSION, check_format
 from cahnflow.study.digests import digest
+from cahnflow.study.layout import HISTORY
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from cahnflow.geometry.simplices import CellField
-from cahnflow.store.checkpoints import WorkFolder
 from cahnflow.runtime.files import read_json, write_json
-from cahnflow.store.versions import FORMAT_VERSION
+from cahnflow.store.checkpoints import WorkFolder
 from cahnflow.store.inputs import MESH_ARRAYS, read_mesh
-from cahnflow.study.layout import FINISHED, HISTORY, RUN_RECORD, SERIES
 from cahnflow.store.pieces import read_pieces
+from cahnflow.store.versions import FORMAT_VERSION
 from cahnflow.store.vtu import write_series, write_snapshot
+from cahnflow.study.layout import FINISHED, HISTORY, RUN_RECORD, SERIES
 
 
 def finish_run(
-    work: WorkFolder, mesh_folder: Path, times: list[float], record: dict[str, Any], continuous: bool
+    work: WorkFolder,
+    mesh_folder: Path,
+    times: list[float],
+    record: dict[str, Any],
+    continuous: bool,
 ) -> None:
     """Join the ranks' pieces, after the time loop, into `finished` within the work folder."""
     staged = work.path / "staged"
@@ -34,7 +38,9 @@ def finish_run(
     _link(mesh_folder / MESH_ARRAYS, staged / MESH_ARRAYS)
     shutil.copyfile(work.history, staged / HISTORY)
     snapshots = [{"t": t, "file": file} for t, file in zip(times, files, strict=True)]
-    write_json(staged / RUN_RECORD, {"format_version": FORMAT_VERSION, **record, "snapshots": snapshots})
+    write_json(
+        staged / RUN_RECORD, {"format_version": FORMAT_VERSION, **record, "snapshots": snapshots}
+    )
     for path in staged.rglob("*.*"):
         with path.open("rb") as written:
             os.fsync(written.fileno())

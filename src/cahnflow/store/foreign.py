@@ -52,7 +52,9 @@ def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
         tidy = tidy_mesh(np.asarray(grid.points), blocks, merge_points=True, allow_midpoints=True)
         name = _choose_array(grid, settings.field, vector=vector)
         if name in grid.point_data:
-            values = np.asarray(grid.point_data[name], dtype=float)[_basix_order(tidy.nodes, tidy.mesh)]
+            values = np.asarray(grid.point_data[name], dtype=float)[
+                _basix_order(tidy.nodes, tidy.mesh)
+            ]
         else:
             values = np.asarray(grid.cell_data[name], dtype=float)[tidy.cell_numbers, None]
         if not np.isfinite(values).all():
@@ -171,7 +173,9 @@ def _choose_array(grid: Any, wanted: str | None, *, vector: bool) -> str:
     if not fitting:
         raise InputError(f"the file holds no {kind} array. Export the field with the mesh.")
     if wanted is None and len(fitting) > 1:
-        raise InputError(f"it has several {kind} arrays. Set 'field' to one of: {', '.join(fitting)}.")
+        raise InputError(
+            f"it has several {kind} arrays. Set 'field' to one of: {', '.join(fitting)}."
+        )
     if wanted is not None and wanted not in fitting:
         raise InputError(f"it has no {kind} array '{wanted}'. {suggest(wanted, fitting)}")
     return wanted or fitting[0]

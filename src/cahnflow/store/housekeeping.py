@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cahnflow.runtime.files import read_json
+from cahnflow.store.progress import is_claimed
 from cahnflow.store.versions import check_format
 from cahnflow.study.layout import FINISHED, RUN_RECORD, Results
-from cahnflow.store.progress import is_claimed
 from cahnflow.study.plan import Plan, PlannedRun
 
 

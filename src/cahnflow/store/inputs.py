@@ -7,8 +7,8 @@ import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
 from cahnflow.runtime.files import read_json, replacing, write_json
-from cahnflow.study.layout import MESH_RECORD, VELOCITY_RECORD
 from cahnflow.study.digests import file_digest
+from cahnflow.study.layout import MESH_RECORD, VELOCITY_RECORD
 
 MESH_ARRAYS = "mesh.npz"
 _VELOCITY_ARRAY = "velocity.npy"

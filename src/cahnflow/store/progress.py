@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from cahnflow.runtime.locks import locked
 from cahnflow.runtime.files import read_json, write_json
+from cahnflow.runtime.locks import locked
 from cahnflow.study.layout import PROGRESS
 
 log = logging.getLogger(__name__)

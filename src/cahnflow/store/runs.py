@@ -11,10 +11,10 @@ import pandas as pd
 from cahnflow.geometry.simplices import CellField
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import read_json
-from cahnflow.store.versions import check_format
 from cahnflow.store.inputs import read_mesh
-from cahnflow.study.layout import HISTORY, RUN_RECORD
+from cahnflow.store.versions import check_format
 from cahnflow.store.vtu import read_snapshot
+from cahnflow.study.layout import HISTORY, RUN_RECORD
 
 if TYPE_CHECKING:
     import pyvista

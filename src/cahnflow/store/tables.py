@@ -29,7 +29,9 @@ def read_study(folder: Path) -> pd.DataFrame:
     table = read_table(results.runs_table(folder.name))
     if results.errors_table(folder.name).exists():
         errors = read_table(results.errors_table(folder.name)).drop_duplicates("run")
-        table = table.merge(errors[["run", *(c for c in errors if c not in table)]], "left", on="run")
+        table = table.merge(
+            errors[["run", *(c for c in errors if c not in table)]], "left", on="run"
+        )
     return table.assign(folder=[str(results.root / run) for run in table["run"]])
 
 

@@ -46,7 +46,9 @@ def check_range(low: float, high: float, model: Model) -> None:
 def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) -> None:
     """A reference must be finer than its run in space or in time, and coarser in neither."""
     if run.time.end != reference.time.end or run.time.steady or reference.time.steady:
-        raise InputError("errors compare final fields, so both need one time.end and no time.steady.")
+        raise InputError(
+            "errors compare final fields, so both need one time.end and no time.steady."
+        )
     if size.dimension != fine.dimension or abs(size.volume - fine.volume) > 0.2 * size.volume:
         raise InputError("it has another domain than its runs. Change only how fine its mesh is.")
     # Two adaptive runs differ by their tolerance; an adaptive and a fixed one cannot be ranked.

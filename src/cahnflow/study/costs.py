@@ -34,7 +34,9 @@ def steps(run: PlannedRun) -> int:
     time = run.case.time
     if not time.adaptive:
         return time.fixed_steps
-    return max(min(time.fixed_steps, _MOST_ADAPTIVE_STEPS), int(time.end / (time.max_step or time.end)))
+    return max(
+        min(time.fixed_steps, _MOST_ADAPTIVE_STEPS), int(time.end / (time.max_step or time.end))
+    )
 
 
 def solve_cost(run: PlannedRun, ranks: int) -> Cost:
@@ -56,7 +58,10 @@ def mesh_cost(run: PlannedRun) -> Cost:
 def velocity_cost(run: PlannedRun) -> Cost:
     weight = run.size.cells * (run.size.dimension - 1)
     stokes = isinstance(run.case.velocity, Cavity)
-    return Cost(_START_SECONDS + weight * (5e-4 if stokes else 1e-4), _PROCESS_MB + weight * (2e-2 if stokes else 3e-3))
+    return Cost(
+        _START_SECONDS + weight * (5e-4 if stokes else 1e-4),
+        _PROCESS_MB + weight * (2e-2 if stokes else 3e-3),
+    )
 
 
 def comparison_cost(reference: PlannedRun) -> Cost:

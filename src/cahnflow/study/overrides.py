@@ -33,7 +33,9 @@ def check_key(key: str) -> None:
     section, _, rest = key.partition(".")
     if key == "ranks" or key in Case.model_fields:
         return
-    if section in Case.model_fields and (rest in _keys_of(section) or key.startswith("solver.petsc.")):
+    if section in Case.model_fields and (
+        rest in _keys_of(section) or key.startswith("solver.petsc.")
+    ):
         return
     known = [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k != "sha256"]
     near = [k for k in known if k.startswith(section + ".") or k.endswith("." + key)]
@@ -86,7 +88,9 @@ class Pruner:
 
     def check_all_used(self) -> None:
         for key in sorted(self._unused.keys() - self._used):
-            raise KeyedError(key, self._unused[key].reason.replace("unknown key", "unknown key here"))
+            raise KeyedError(
+                key, self._unused[key].reason.replace("unknown key", "unknown key here")
+            )
 
 
 def _as_section(name: str, given: Any) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from cahnflow.study.layout import Results
 from cahnflow.study.digests import digest
+from cahnflow.study.layout import Results
 from cahnflow.study.settings import Case, NoVelocity
 from cahnflow.study.sizes import MeshSize
 from cahnflow.study.sources import solver_digest

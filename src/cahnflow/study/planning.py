@@ -40,7 +40,9 @@ def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
         with _within(f"studies.{name}"):
             sweeps[name] = _expand(entry, folder)
         if sum(map(len, sweeps.values())) > limits.RUNS_IN_FILE:
-            raise InputError(f"studies: past the limit of {limits.RUNS_IN_FILE:,} runs. Split the file.")
+            raise InputError(
+                f"studies: past the limit of {limits.RUNS_IN_FILE:,} runs. Split the file."
+            )
     studies = {}
     for name, entry in file.studies.items():
         with _within(f"studies.{name}"):
@@ -68,7 +70,9 @@ class Planner:
                 with _within(f"{name}.file"):
                     found = {"file": str(path), "sha256": self._file_digest(path)}
                 case = case.model_copy(update={name: section.model_copy(update=found)})
-        size = self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
+        size = (
+            self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
+        )
         check_case(case, size)
         case = case.model_copy(update={"scheme": case.scheme.resolved(size.dimension)})
         return PlannedRun.of(case, size)
@@ -101,7 +105,10 @@ class Planner:
         run = self.resolve(settings)
         run = self.runs.setdefault(run.key, run)
         run.ranks = max(run.ranks or 0, ranks or 0) or None
-        asked = {key: max(value or 0, getattr(run.resources, key) or 0) or None for key, value in entry.resources}
+        asked = {
+            key: max(value or 0, getattr(run.resources, key) or 0) or None
+            for key, value in entry.resources
+        }
         run.resources = run.resources.model_copy(update=asked)
         return run
 

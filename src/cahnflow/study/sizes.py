@@ -7,8 +7,8 @@ import sys
 from functools import cache
 from typing import NamedTuple
 
-from cahnflow.runtime.locks import cache_folder
 from cahnflow.runtime.files import write_json
+from cahnflow.runtime.locks import cache_folder
 from cahnflow.study.section import KeyedError
 from cahnflow.study.settings import Block, MeshFile, Round
 

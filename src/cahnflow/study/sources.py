@@ -17,7 +17,12 @@ _TABLES = ("analysis/tables.py", "analysis/latex.py", "store/tables.py")
 STAGES = {
     "errors": ("analysis/errors.py", "geometry/locate.py", "geometry/simplices.py"),
     "runs_table": _TABLES,
-    "errors_table": (*_TABLES, "analysis/convergence.py", "analysis/orders.py", "analysis/published*"),
+    "errors_table": (
+        *_TABLES,
+        "analysis/convergence.py",
+        "analysis/orders.py",
+        "analysis/published*",
+    ),
     "figures": ("figures/*",),
     "report": ("report/*",),
 }
@@ -42,9 +47,15 @@ def velocity_digest(case: Case) -> str:
 def solver_digest(case: Case) -> str:
     """Of all code that decides this run's numbers, the code behind its inputs included."""
     own = _digest(
-        *_DOMAIN, "domain/initial.py", *_importers(case.initial), "solve/*", *_scheme_files(case.scheme.module)
+        *_DOMAIN,
+        "domain/initial.py",
+        *_importers(case.initial),
+        "solve/*",
+        *_scheme_files(case.scheme.module),
     )
-    return hashlib.sha256((own + mesh_digest(case.mesh) + velocity_digest(case)).encode()).hexdigest()[:16]
+    return hashlib.sha256(
+        (own + mesh_digest(case.mesh) + velocity_digest(case)).encode()
+    ).hexdigest()[:16]
 
 
 def _importers(section: object) -> tuple[str, ...]:

@@ -51,7 +51,9 @@ class StudyEntry(Section):
 
     @property
     def sections(self) -> dict[str, Any]:
-        return {name: given for name in Case.model_fields if (given := getattr(self, name)) is not None}
+        return {
+            name: given for name in Case.model_fields if (given := getattr(self, name)) is not None
+        }
 
 
 class StudyFile(Section):
