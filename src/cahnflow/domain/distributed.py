@@ -62,7 +62,7 @@ class Domain:
         return self._spaces[key]
 
     def nodes(self, family: str, degree: int) -> tuple[Floats, Indices]:
-        """The position of each node, the same to the last bit on any rank, and each cell's nodes."""
+        """Each node's position, the same to the last bit on any rank, and each cell's nodes."""
         dofmap = self.space(family, degree).dofmap.list
         positions = np.zeros((dofmap.max(initial=-1) + 1, self.dimension))
         positions[dofmap] = self.local.positions(lagrange_nodes(self.dimension, degree))

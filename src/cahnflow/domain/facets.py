@@ -35,7 +35,7 @@ class Facets:
         self.hat_gradients = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
         """[cell, vertex, axis]: the gradient of each linear basis function."""
         self.outward = -mesh.dimension * mesh.volumes[:, None, None] * self.hat_gradients
-        """[cell, vertex, axis]: the outer normal opposite each vertex, as long as its facet is big."""
+        """[cell, vertex, axis]: the outer normal opposite each vertex, times its facet's size."""
         scaled_normals = self.outward[self.cells[:, 0], self.opposite[:, 0]]
         self.areas: Floats = np.linalg.norm(scaled_normals, axis=1)
         self.normals: Floats = scaled_normals / self.areas[:, None]

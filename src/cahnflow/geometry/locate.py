@@ -73,26 +73,15 @@ def _search(
     first_vertices: Floats,
     gradients: Floats,
 ) -> tuple[Indices, Floats]:
-    count, dimension = points.shape
-    cells = np.zeros(count, dtype=np.int64)
-    found = np.empty((count, dimension + 1))
-
-    def place(p: int, cell: int) -> float:
-        """Write the point's barycentric coordinates in the cell, and return the least."""
-        rest, least = 1.0, 1.0
-        for a in range(dimension):
-            along = 0.0
-            for x in range(dimension):
-                along += gradients[cell, a, x] * (points[p, x] - first_vertices[cell, x])
-            found[p, a + 1] = along
-            rest -= along
-            least = min(least, along)
-        found[p, 0] = rest
-        return min(least, rest)
-
-    for p in range(count):
+    cells = np.zeros(len(points), dtype=np.int64)
+    found = np.empty((len(points), points.shape[1] + 1))
+    for p in range(len(points)):
         cells[p] = cells[max(p - 1, 0)]  # points tend to come beside the one before
-        best, reach, seen = place(p, cells[p]), 0, False
+        best = _place(points, p, first_vertices, gradients, cells[p], found)
+        if best >= -1e-12:
+            continue
+        # The point's own bin; then, for a point outside, ever wider blocks until one has cells.
+        reach, seen = 0, False
         while best < -1e-12 and (reach < 2 or not seen):
             i0, j0, k0 = bins[p, 0], bins[p, 1], bins[p, 2]
             for i in range(max(i0 - reach, 0), min(i0 + reach + 1, shape[0])):
@@ -101,10 +90,26 @@ def _search(
                     low, high = max(k0 - reach, 0), min(k0 + reach + 1, shape[2])
                     for member in range(starts[row + low], starts[row + high]):
                         seen = True
-                        if (depth := place(p, members[member])) > best:
+                        depth = _place(points, p, first_vertices, gradients, members[member], found)
+                        if depth > best:
                             best, cells[p] = depth, members[member]
-            reach = 2 * reach + 1 if reach else 1
-            if seen and reach > 1:
-                break
-        place(p, cells[p])
+            reach = 2 * reach + 1
+        _place(points, p, first_vertices, gradients, cells[p], found)
     return cells, found
+
+
+@kernel
+def _place(
+    points: Floats, p: int, first_vertices: Floats, gradients: Floats, cell: int, found: Floats
+) -> float:
+    """Write a point's barycentric coordinates in a cell, and return the least."""
+    rest, least = 1.0, 1.0
+    for a in range(points.shape[1]):
+        along = 0.0
+        for x in range(points.shape[1]):
+            along += gradients[cell, a, x] * (points[p, x] - first_vertices[cell, x])
+        found[p, a + 1] = along
+        rest -= along
+        least = min(least, along)
+    found[p, 0] = rest
+    return min(least, rest)

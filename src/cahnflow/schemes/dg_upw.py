@@ -94,7 +94,7 @@ class DgUpw(Scheme):
         self._kernels[0](x, self._places, self._coefficients, self.dt, out)
 
     def create_jacobian(self) -> PETSc.Mat:
-        """As a list of entries, which PETSc sums at full speed: the facets', then the linear part's."""
+        """As a list of entries, which PETSc sums quickly: the facets', then those of L."""
         starts, columns, values = self.linear.getValuesCSR()
         own = np.arange(*self.linear.getOwnershipRange(), dtype=columns.dtype)
         rows = np.repeat(own, np.diff(starts))

@@ -127,7 +127,7 @@ def _check(node: ast.expr, variables: str, depth: int) -> None:
         case _:
             raise InputError(
                 f"a formula may not contain {type(node).__name__} syntax. Use numbers with a "
-                f"decimal point, {', '.join(variables)}, + - * / ^ % < >, and functions such as sin."
+                f"decimal point, {', '.join(variables)}, + - * / ^ % < >, and functions like sin."
             )
     for operand in operands:
         _check(operand, variables, depth + 1)

@@ -211,7 +211,7 @@ def _petsc_options(given: Any) -> Any:
 class Solver(Section):
     tolerance: Positive = 1e-11
     """Largest residual, in units of u, that a step may leave."""
-    petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_options)] = {}
+    petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_options)] = Field(default_factory=dict)
     """PETSc options for the first-choice solver, such as {pc_type: lu}."""
 
 
