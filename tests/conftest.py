@@ -25,3 +25,16 @@ def solve(tmp_path):
     from support.cases import small_case
 
     return lambda **sections: cahnflow.solve_case(small_case(**sections), tmp_path / "results")
+
+
+@pytest.fixture
+def plan(tmp_path):
+    """Plan one study, named `study`. Keywords replace the sections of the small case."""
+    from cahnflow.study.planning import plan_studies
+    from support.cases import small_case
+
+    def make(**study):
+        content = {"results": str(tmp_path / "results"), "studies": {"study": small_case(**study)}}
+        return plan_studies(content, tmp_path)
+
+    return make

@@ -2,7 +2,7 @@
 # Its free energy is 0.512 times the `energy` in the history. See docs/reproduction.md.
 studies:
   pfhub_1b:
-    mesh: {shape: rectangle, size: [200, 200], cells: 160}
+    mesh: {shape: rectangle, size: [200, 200], cells: 200}
     model: {epsilon: 0.790569415042, peclet: 0.0625, mobility: constant} # epsilon^2 = 0.625
     initial:
       kind: expression
@@ -10,6 +10,7 @@ studies:
         0.5 + 0.025 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
         + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))
     scheme: {name: fem}
+    ranks: 2
     time:
       step: 0.01
       end: 1000

@@ -53,3 +53,10 @@ def assert_same_run(run, other, tolerance=1e-8):
     np.testing.assert_allclose(run.history, other.history, rtol=100 * tolerance, atol=tolerance)
     for t in run.times:
         np.testing.assert_allclose(run.field(t)["u"], other.field(t)["u"], rtol=0, atol=tolerance)
+
+
+# A flow into a point, against the wall's rule. Central differences blow up in it.
+DIVERGING = {
+    "velocity": formula(["400*(0.5-x)", "400*(0.5-y)"], conserve=False),
+    "time": {"step": 1e-3, "end": 0.1},
+}

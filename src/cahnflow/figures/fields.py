@@ -18,7 +18,10 @@ from cahnflow.figures.series import Shown, selection_note, spread
 from cahnflow.figures.style import Picture, save
 
 _MOST_RUNS, _MOST_TIMES, _MOST_ANIMATED, _MOST_FRAMES = 12, 7, 6, 41
-_FIELD_NOTE = " For dg-upw the field is w. Under each picture stands its range."
+_FIELD_NOTE = (
+    " The colours of the bar's two arrows mark values more than 1e-9 outside [0, 1]; the range"
+    " under each picture says how far. For dg-upw the field is w."
+)
 
 
 class FieldPainter:

@@ -48,7 +48,7 @@ def compose(
     figure.colorbar(
         ScalarMappable(Normalize(0, speed or 1), colours),
         ax=grid,
-        label="speed $|v|$" if speed else "phase $u$ (arrows: outside [0, 1])",
+        label="speed $|v|$" if speed else "phase $u$",
         extend="neither" if speed else "both",
         extendfrac=0.08,
         shrink=min(1.0, 3.2 / size[1]),

@@ -28,6 +28,8 @@ class Renderer:
         self._plotter = pyvista.Plotter(off_screen=True)
         self._plotter.background_color = "white"
         self._plotter.enable_parallel_projection()
+        # Multisampling extrapolates at cell edges, which would paint values that are not there.
+        self._plotter.disable_anti_aliasing()
         self._phase = {
             "cmap": colours,
             "clim": (-BOUNDS_MARGIN, 1 + BOUNDS_MARGIN),

@@ -22,7 +22,7 @@ class Diagnostics:
         *_, smooth = scheme.fields(scheme.load).values()
         degree = max(scheme.u_degree, 1)
         self._energy = _energy_kernel(domain.dimension, degree)
-        self._interface = InterfaceMeter(domain, degree, smooth.cells)
+        self._interface = InterfaceMeter(domain, degree, smooth.cells, continuous=scheme.continuous)
         self._volumes = domain.local.volumes[: domain.owned]
 
     def measure(self, new: GhostedVector, old: GhostedVector) -> dict[str, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from cahnflow.domain.distributed import Domain
 from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes
 from cahnflow.runtime.kernels import kernel, unsigned
+from cahnflow.schemes.layout import GhostedVector
 
 # A quadratic cell is taken as linear on each of these simplices of its nodes.
 _PIECES = {
@@ -22,18 +23,40 @@ _PIECES = {
 
 
 class InterfaceMeter:
-    def __init__(self, domain: Domain, degree: int, cells: Indices) -> None:
+    def __init__(self, domain: Domain, degree: int, cells: Indices, *, continuous: bool) -> None:
         """`cells` holds the place of each cell's nodes in the arrays that will be measured."""
-        own = cells[: domain.owned]
-        self._pieces = unsigned(
-            own[:, _PIECES[domain.dimension, degree]].reshape(-1, domain.dimension + 1)
-        )
+        self._join: Callable[[Floats], Floats] | None = None
+        if not continuous:
+            self._join = _averager(domain, degree, cells)
+            cells = domain.space("P", degree).dofmap.list
+        pieces = cells[: domain.owned, _PIECES[domain.dimension, degree]]
+        self._pieces = unsigned(pieces.reshape(-1, domain.dimension + 1))
         self._points = np.zeros((cells.max(initial=0) + 1, domain.dimension))
         self._points[cells] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
         self._kernel = _interface_kernel(domain.dimension)
 
     def measure(self, values: Floats) -> float:
-        return self._kernel(values, self._pieces, self._points)
+        """This rank's share. Collective for a discontinuous field."""
+        return self._kernel(
+            self._join(values) if self._join else values, self._pieces, self._points
+        )
+
+
+def _averager(domain: Domain, degree: int, cells: Indices) -> Callable[[Floats], Floats]:
+    """Joins a discontinuous field at its nodes, or the level set would slip through its jumps."""
+    space = domain.space("P", degree)
+    sources = cells[: domain.owned].ravel().astype(np.intp)
+    targets = space.dofmap.list[: domain.owned].ravel().astype(np.intp)
+    sums = GhostedVector.of(space)
+
+    def add_up(values: Floats | None) -> Floats:
+        sums.array[:] = np.bincount(targets, values, len(sums.array))
+        sums.add_ghosts_to_owners()
+        sums.update_ghosts()
+        return sums.array
+
+    counts = add_up(None).copy()
+    return lambda values: add_up(values[sources]) / counts
 
 
 @cache

@@ -40,7 +40,7 @@ def solve_run(run: PlannedRun, results: Results, comm: MPI.Comm, checkpoint_seco
     identity = digest(run.case, solver_digest(run.case), mesh["sha256"])
     with claiming(work) if leader else nullcontext():
         if comm.bcast(leader and is_finished(work, identity)):
-            log.info("An earlier job had finished this run.")
+            log.info("Finished already, by an earlier job.")
         else:
             _solve(run, results, comm, checkpoint_seconds, identity)
         if leader:

@@ -27,14 +27,20 @@ def discard_finished_work(results: Results, keys: Iterable[str]) -> None:
             shutil.rmtree(results.work(key), ignore_errors=True)
 
 
-def unused(results: Results, plans: list[Plan]) -> list[Path]:
-    """Stored runs, and what belongs to them alone, that none of the plans has. None is running."""
+def unused(plans: list[Plan]) -> list[Path]:
+    """What the plans' common results folder stores for none of them, and for no running job."""
+    results = plans[0].results
     used: set[Path] = set()
     for plan in plans:
         used |= {place(key) for key in plan.runs for place in (results.run, results.work)}
         used |= {*map(results.mesh, plan.meshes), *map(results.velocity, plan.velocities)}
-        used |= {results.comparison(*pair) for s in plan.studies.values() for pair in s.comparisons}
-    places = [results.run, results.work, results.mesh, results.velocity]
-    folders = [place("key").parent for place in places] + [results.comparison("", "").parent]
+        pairs = [pair for study in plan.studies.values() for pair in study.comparisons]
+        used |= {results.comparison(*pair) for pair in pairs}
+    places = [results.run, results.work]
+    running = {work.name for work in results.work("*").parent.glob("*") if is_claimed(work)}
+    # A running job that no plan names may need any mesh or velocity.
+    if running <= {path.name for path in used}:
+        places += [results.mesh, results.velocity]
+    folders = [results.comparison("", "").parent, *(place("key").parent for place in places)]
     stored = [path for folder in folders for path in sorted(folder.glob("[!.]*"))]
-    return [path for path in stored if path not in used and not is_claimed(results.work(path.name))]
+    return [path for path in stored if path not in used and path.name not in running]

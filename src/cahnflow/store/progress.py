@@ -1,6 +1,7 @@
 """How a run under way shows that it is alive, and how far it is."""
 
 import logging
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ class ProgressNote(NamedTuple):
     step: int
     t: float
     seconds_left: float | None
+    host: str
+    written: float
 
 
 class ProgressReporter:
@@ -35,7 +38,8 @@ class ProgressReporter:
         since, first = self._origin = self._origin or (now, t)
         if t > first:
             left = (now - since) * (self._end - t) / (t - first)
-        write_json(self._path, ProgressNote(step, t, left)._asdict(), durable=False)
+        note = ProgressNote(step, t, left, socket.gethostname(), time.time())
+        write_json(self._path, note._asdict(), durable=False)
         if now >= self._next_line:
             self._next_line = now + _LOG_SECONDS
             log.info("Step %d, t = %g (%.0f%%).", step, t, 100 * t / self._end)

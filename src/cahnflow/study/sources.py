@@ -21,10 +21,11 @@ STAGES = {
         *_TABLES,
         "analysis/convergence.py",
         "analysis/orders.py",
-        "analysis/published*",
+        "analysis/published.py",
+        "analysis/published_errors.csv",
     ),
     "figures": ("figures/*",),
-    "report": ("report/*",),
+    "report": ("report/*", "analysis/verdicts.py"),
 }
 
 
@@ -39,7 +40,7 @@ def mesh_digest(mesh: MeshSettings) -> str:
 def velocity_digest(case: Case) -> str:
     if isinstance(case.velocity, NoVelocity):
         return ""
-    own = ["domain/velocity.py", "domain/conservation.py"]
+    own = ["domain/prepare.py", "domain/velocity.py", "domain/conservation.py"]
     own += ["domain/stokes.py"] if isinstance(case.velocity, Cavity) else []
     return _digest(*_DOMAIN, *own, *_importers(case.velocity)) + mesh_digest(case.mesh)
 

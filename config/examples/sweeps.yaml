@@ -1,0 +1,17 @@
+studies:
+  # Two ranges give heat maps and a grid of final fields. The seeds are averaged.
+  ranges: &separation
+    mesh: {shape: rectangle, cells: 16}
+    model: {epsilon: 0.03}
+    initial: {kind: random, low: 0.4, high: 0.6}
+    time: {step: 5e-3, end: 0.2}
+    sweep:
+      model.epsilon: {from: 0.01, to: 0.04, count: 3, scale: log}
+      model.peclet: {from: 0.5, to: 1, count: 2}
+      initial.seed: {from: 1, to: 3}
+
+  # A case for each row of a spreadsheet.
+  table:
+    <<: *separation
+    sweep: {}
+    cases: data/cases.csv

@@ -1,0 +1,13 @@
+# A vortex that slows down and turns back, with each mobility. `none` is pure transport.
+studies:
+  unsteady_flow:
+    mesh: {shape: rectangle, cells: 20}
+    model: {epsilon: 0.03, peclet: 100}
+    initial: {kind: circles, radius: 0.2, centres: [[0.5, 0.7]]}
+    velocity:
+      kind: expression
+      value: ["cos(pi*t) * sin(pi*x)^2 * sin(2*pi*y)", "-cos(pi*t) * sin(2*pi*x) * sin(pi*y)^2"]
+    time: {step: 0.025, end: 1, snapshots: [0.5]}
+    sweep:
+      scheme.name: [dg-upw, fem, dg-sip]
+      model.mobility: [degenerate, constant, none]

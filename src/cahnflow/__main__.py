@@ -1,0 +1,3 @@
+from cahnflow.cli import main
+
+main()

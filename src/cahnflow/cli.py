@@ -1,0 +1,66 @@
+"""The `cahnflow` command. Each subcommand is imported when called, so that --help is quick."""
+
+import argparse
+import importlib
+import sys
+from pathlib import Path
+
+import cahnflow
+from cahnflow.refusal import InputError
+
+DEFAULT_STUDY = Path("study.yaml")
+
+
+def main() -> None:
+    parser, words = _parser(), sys.argv[1:]
+    if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
+        # All after the study file is Snakemake's, which argparse would try to understand.
+        named = len(words) > 1 and not words[1].startswith("-")
+        given = parser.parse_args(words[: 1 + named])
+        given.options = words[1 + named :]
+    else:
+        given = parser.parse_args(words)
+    arguments = vars(given)
+    command = importlib.import_module(f"cahnflow.commands.{arguments.pop('command')}")
+    try:
+        sys.exit(command.main(**arguments))
+    except BrokenPipeError:  # as after `| head`
+        sys.stdout = None
+    except (InputError, OSError) as error:
+        sys.exit(f"cahnflow: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cahnflow",
+        description="Parameter studies of the convective Cahn-Hilliard equation.",
+        epilog="To begin: cahnflow init, then cahnflow run.",
+    )
+    parser.add_argument("--version", action="version", version=f"cahnflow {cahnflow.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, purpose: str, *, study: bool = True) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if study:
+            command.add_argument(
+                "study", nargs="?", type=Path, default=DEFAULT_STUDY, metavar="STUDY.yaml",
+                help="the default is %(default)s",
+            )  # fmt: skip
+        return command
+
+    init = add("init", "write a small study.yaml to start from", study=False)
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), help="the default is here")
+    init.add_argument("--slurm", action="store_true", help="also copy the SLURM profile, to edit")
+    add("check", "validate a study file, and list its runs with their rough cost")
+    add("run", "run a study file, or carry on with it").add_argument(
+        "options", nargs="*", metavar="OPTION",
+        help="passed to Snakemake, such as --cores 2, --dry-run or --profile slurm",
+    )  # fmt: skip
+    add("status", "show how far each run is")
+    clean = add("clean", "list the stored runs that no given study file uses", study=False)
+    clean.add_argument("studies", nargs="+", type=Path, metavar="STUDY.yaml")
+    clean.add_argument("--remove", action="store_true", help="delete them")
+    add("schema", "print the JSON Schema of study files", study=False)
+    return parser

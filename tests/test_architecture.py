@@ -1,0 +1,73 @@
+import ast
+import graphlib
+import re
+import sys
+
+import pytest
+
+from cahnflow.commands.schema import schema_text
+from cahnflow.study import sources
+from cahnflow.study.scheme_settings import SCHEMES
+from cahnflow.study.settings import Case, Model, Solver, Time
+from cahnflow.study.study_file import Figures, Resources, StudyEntry, StudyFile
+from cahnflow.study.sweeps import Range
+from support.cases import ROOT
+from support.processes import call
+
+PACKAGE = ROOT / "src/cahnflow"
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("cahnflow."):
+            yield node.module.split(".")[1]
+
+
+def test_imports_between_packages_form_no_cycle():
+    graph = {}
+    for path in PACKAGE.rglob("*.py"):
+        package = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        graph.setdefault(package, set()).update({*imports_of(path)} - {package})
+    assert list(graphlib.TopologicalSorter(graph).static_order())[0] == "refusal"
+    for reader in ("store", "analysis", "figures", "report"):
+        assert not graph[reader] & {"domain", "schemes", "solve"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["snakemake", "--dry-run", "--configfile", "config/examples/own_mesh.yaml"],
+        ["cahnflow", "check", "config/paper.yaml"],
+    ],
+    ids=["snakemake", "check"],
+)
+def test_planning_imports_no_numerical_library(arguments):
+    printed = call([sys.executable, "-X", "importtime", "-m", *arguments], ROOT)
+    loaded = {line.rpartition("|")[2].strip() for line in printed.splitlines()}
+    assert "cahnflow.study.planning" in loaded
+    assert not loaded & {"numpy", "scipy", "pandas", "numba", "mpi4py", "dolfinx", "matplotlib"}
+
+
+def test_every_file_of_the_numerics_is_in_a_digest():
+    """Otherwise an edit to it would leave stale results in place."""
+    named = set(re.findall(r'"(\w+/\w+\.py)"', (PACKAGE / "study/sources.py").read_text()))
+    assert all((PACKAGE / name).exists() for name in named)
+    named |= {name for form in SCHEMES.all for name in sources._scheme_files(form.module)}
+    numerics = {
+        path.relative_to(PACKAGE).as_posix()
+        for package in ("domain", "geometry", "schemes", "analysis")
+        for path in (PACKAGE / package).glob("[!_]*.py")
+    }
+    assert numerics - named == set()
+
+
+def test_the_shipped_schema_is_current():
+    assert (ROOT / "workflow/schemas/config.schema.json").read_text() == schema_text()
+
+
+def test_every_setting_is_documented():
+    manual = (ROOT / "config/README.md").read_text()
+    forms = [form for forms in Case.forms.values() for form in forms.all]
+    for section in [*forms, Model, Time, Solver, StudyFile, StudyEntry, Figures, Resources, Range]:
+        for key, field in section.model_fields.items():
+            assert key == "sha256" or re.search(rf"[`.]{field.alias or key}[`:]", manual), key
