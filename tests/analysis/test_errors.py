@@ -68,8 +68,8 @@ def test_orders_are_taken_within_groups(plan):
 
 
 def test_a_sweep_over_both_gives_orders_in_both(plan):
-    sweep = {"mesh.cells": [4, 8], "time.step": [1e-3, 5e-4]}
-    table = errors_of(plan(scheme="fem", initial=WAVE, sweep=sweep, reference={"time.step": 2e-5}))
+    sweep = {"mesh.cells": [4, 8], "time.step": [5e-4, 2.5e-4]}
+    table = errors_of(plan(scheme="fem", initial=WAVE, sweep=sweep, reference={"time.step": 5e-6}))
     assert list(table["l2_order"].notna()) == [False, False, True, True]
     assert table["l2_time_order"][[1, 3]].between(0.9, 1.1).all()
 

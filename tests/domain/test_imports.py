@@ -21,8 +21,11 @@ def test_a_run_starts_where_another_ended(solve, scheme):
     first = solve(scheme=scheme, initial=formula("0.2 + x*y/2"))
     start = {"kind": "file", "file": str(first.folder / "fields.pvd"), "field": "u"}
     second = solve(scheme=scheme, initial=start)
-    margin = 1e-2 if scheme == "dg-sip" else 1e-13  # a start is continuous, so its jumps are lost
-    np.testing.assert_allclose(second.field(0)["u"], first.field()["u"], atol=margin, rtol=0)
+    ended = first.field()
+    if scheme == "dg-sip":  # a start is continuous: each vertex takes the mean of its equal cells
+        _, vertex = np.unique(ended.points, axis=0, return_inverse=True)
+        ended["u"] = (np.bincount(vertex, ended["u"]) / np.bincount(vertex))[vertex]
+    np.testing.assert_allclose(second.field(0)["u"], ended["u"], atol=1e-13, rtol=0)
 
 
 @pytest.mark.parametrize("by_cell", [False, True])

@@ -85,7 +85,7 @@ def start(value):
         (start("1+" * 3000 + "1"), "the limit is 4,000"),
         (start("(" * 900 + "x" + ")" * 900), "limit of 100 levels"),
         (start("-" * 3000 + "x"), "limit of 100 levels"),
-        ({"ranks": "[" * 5000}, "limit of 20 levels"),
+        ({"ranks": "[" * 50 + "]" * 50}, "limit of 20 levels"),
         ({"ranks": "!!python/object/apply:os.getcwd []"}, "YAML tags are not read"),
         ({"ranks": "[1"}, "not valid YAML"),
     ],

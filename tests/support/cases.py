@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from cahnflow.geometry.simplices import SimplexMesh
+from cahnflow.store.xdmf import load_hdf5
 
 ROOT = Path(__file__).parents[2]
 SCHEMES = ["dg-upw", "fem", "dg-sip"]
@@ -43,6 +44,7 @@ def save_mesh(path, mesh, **data):
     """Write a mesh as another program would; returns the `mesh` section that reads it."""
     points = np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dimension)])
     cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
+    load_hdf5()
     meshio.write(path, meshio.Mesh(points, cells, **data))
     return {"file": str(path)}
 
@@ -55,8 +57,8 @@ def assert_same_run(run, other, tolerance=1e-8):
         np.testing.assert_allclose(run.field(t)["u"], other.field(t)["u"], rtol=0, atol=tolerance)
 
 
-# A flow into a point, against the wall's rule. Central differences blow up in it.
+# A flow that piles u up against the wall, where fem blows up.
 DIVERGING = {
-    "velocity": formula(["400*(0.5-x)", "400*(0.5-y)"], conserve=False),
+    "velocity": formula(["400*(x-0.5)", "400*(y-0.5)"], conserve=False),
     "time": {"step": 1e-3, "end": 0.1},
 }

@@ -2,9 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
+import psutil
 import yaml
 
 import cahnflow
@@ -24,7 +28,7 @@ def call(command, cwd=None, *, ok=True, env=None, timeout=600):
     done = subprocess.run(
         list(map(str, command)),
         cwd=cwd,
-        env=os.environ | {key: str(value) for key, value in (env or {}).items()},
+        env=environment(env),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -57,3 +61,48 @@ def snakemake(cwd, *arguments, snakefile=ROOT / "Snakefile", **options):
 
 def cli(cwd, *arguments, **options):
     return call([sys.executable, "-m", "cahnflow", *arguments], cwd, **options)
+
+
+def start(command, log, cwd=None, env=None):
+    with log.open("a") as file:
+        return subprocess.Popen(
+            list(map(str, command)),
+            cwd=cwd,
+            env=environment(env),
+            stdin=subprocess.DEVNULL,
+            stdout=file,
+            stderr=file,
+        )
+
+
+def wait_for(condition, process, seconds=240, pause=0.002):
+    """Poll until the condition holds. The process must not end first."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(pause)
+    return found
+
+
+def kill(process):
+    """kill -9 a process that a test started, and all its descendants."""
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    for member in reversed(family):
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+    process.wait()
+
+
+def environment(changes):
+    return os.environ | {key: str(value) for key, value in (changes or {}).items()}
+
+
+def jobs_of_dry_run(printed):
+    """The rule and the wildcards of each job that Snakemake would run."""
+    blocks = re.findall(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", printed, re.MULTILINE)
+    return {
+        (rule, "".join(re.findall(r"wildcards: (.*)", body)))
+        for rule, body in blocks
+        if rule != "all"
+    }

@@ -15,6 +15,8 @@ from cahnflow.study import costs, layout, sources
 CONTEXT = Context(workflow, config, Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "config/config.yaml")
 PLAN, SITE = CONTEXT.plan, CONTEXT.site
 RESULTS = PLAN.results
+# A solve's priority is its estimated time, so that the longest is not left to run alone at the end.
+BEFORE_SOLVES = 10**8
 
 
 wildcard_constraints:

@@ -7,6 +7,7 @@ rule mesh:
         RESULTS.benchmark("mesh", "{key}")
     group:
         grouped("mesh", mesh_cost)
+    priority: BEFORE_SOLVES
     resources:
         runtime=minutes(mesh_cost),
         mem_mb=memory(mesh_cost),

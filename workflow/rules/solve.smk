@@ -11,7 +11,6 @@ rule solve:
     group:
         lambda wildcards: SITE.solve_group(run_of(wildcards))
     threads: lambda wildcards: SITE.threads(run_of(wildcards))
-    # The longest first, so that none is left to run alone at the end.
     priority: lambda wildcards: round(costs.solve_cost(run_of(wildcards), 1).seconds)
     resources:
         runtime=lambda wildcards, attempt: SITE.solve_minutes(run_of(wildcards), attempt),

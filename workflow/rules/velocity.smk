@@ -10,6 +10,7 @@ rule velocity:
         RESULTS.benchmark("velocity", "{key}")
     group:
         grouped("velocity", velocity_cost)
+    priority: BEFORE_SOLVES
     resources:
         runtime=minutes(velocity_cost),
         mem_mb=memory(velocity_cost),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cahnflow.geometry.locate import Locator
-from cahnflow.geometry.simplices import CellField, Floats
+from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError, excerpt
 from cahnflow.store.foreign import read_field_file
 from cahnflow.study import formulas
@@ -30,9 +30,12 @@ def sample_file(key: str, settings: FieldFile, points: Floats, *, smooth: bool) 
             f"{key}.file: {settings.file} is {source.dimension}D, but the mesh is "
             f"{points.shape[1]}D. Use a field of the mesh's dimension."
         )
-    if smooth and field.degree == 0:
-        field = CellField(source, field.vertex_means()[source.cells])
-    cells, places = Locator(source).locate(points)
+    # A point on a jump must get one value on every rank, whichever cell the search finds.
+    if smooth or field.degree > 0:
+        field, nudge = field.joined(), np.zeros(source.dimension)
+    else:
+        nudge = 1e-9 * np.ptp(source.points, axis=0) * np.sqrt([2, 3, 5][: source.dimension])
+    cells, places = Locator(source).locate(points + nudge)
     if places.min(initial=0) < -0.5:
         raise InputError(
             f"{key}.file: {settings.file} does not cover the mesh: it has no cell near "

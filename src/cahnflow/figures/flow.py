@@ -41,6 +41,9 @@ def _flow_grid(shown: Shown, velocity: Path) -> pyvista.UnstructuredGrid:
     in_space = [(0, 0), (0, 3 - mesh.dimension)]
     kind = pyvista.CellType.TRIANGLE if mesh.dimension == 2 else pyvista.CellType.TETRA
     grid = pyvista.UnstructuredGrid({kind: mesh.cells}, np.pad(mesh.points, in_space))
-    grid["velocity"] = np.pad(CellField(mesh, read_velocity(velocity)).vertex_means(), in_space)
+    corners = CellField(mesh, read_velocity(velocity)[:, : mesh.dimension + 1]).joined().values
+    at_vertices = np.empty_like(mesh.points)
+    at_vertices[mesh.cells] = corners
+    grid["velocity"] = np.pad(at_vertices, in_space)
     grid["speed"] = np.linalg.norm(grid["velocity"], axis=1)
     return grid

@@ -92,6 +92,14 @@ class SimplexMesh:
         """Where the given barycentric points lie in each cell, [cell, point, axis]."""
         return points @ self.points[self.cells]
 
+    def node_numbers(self, degree: int) -> Indices:
+        """Each cell's nodes in a continuous field: the vertices, then the edges' midpoints."""
+        if degree == 1:
+            return self.cells
+        ends = np.sort(self.cells[:, edges(self.dimension)]).astype(np.int64)
+        numbers = np.unique(ends[..., 0] * len(self.points) + ends[..., 1], return_inverse=True)[1]
+        return np.hstack([self.cells, len(self.points) + numbers.reshape(len(self.cells), -1)])
+
     def oriented(self) -> "SimplexMesh":
         """With all volumes positive, as ParaView's integrals expect."""
         cells = self.cells.copy()
@@ -144,11 +152,12 @@ class CellField:
             slopes = np.einsum("pna,pn->pa", tabulate(self.degree, points)[1], values)
         return np.asarray(np.einsum("pa,pax->px", slopes, self.mesh.axis_gradients[cells]))
 
-    def vertex_means(self) -> Floats:
-        """At each vertex, the volume-weighted mean of the values that the cells round it give."""
-        cells = self.mesh.cells
-        shape = (*cells.shape, *self.values.shape[2:])
-        corners = np.broadcast_to(self.values[:, : cells.shape[1]], shape).reshape(cells.size, -1)
-        weights = np.repeat(self.mesh.volumes, cells.shape[1])
-        sums = np.column_stack([np.bincount(cells.ravel(), weights * c) for c in corners.T])
-        return (sums / np.bincount(cells.ravel(), weights)[:, None]).reshape(-1, *shape[2:])
+    def joined(self) -> "CellField":
+        """Continuous, by the volume-weighted mean at each node; degree 0 becomes degree 1."""
+        nodes = self.mesh.node_numbers(max(self.degree, 1))
+        shape = (*nodes.shape, *self.values.shape[2:])
+        components = np.broadcast_to(self.values, shape).reshape(nodes.size, -1).T
+        weights = np.repeat(self.mesh.volumes, nodes.shape[1])
+        sums = np.column_stack([np.bincount(nodes.ravel(), weights * c) for c in components])
+        means = sums / np.bincount(nodes.ravel(), weights)[:, None]
+        return CellField(self.mesh, means[nodes].reshape(shape))

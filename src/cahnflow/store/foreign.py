@@ -1,6 +1,7 @@
-"""Meshes and fields that other programs wrote, read through Gmsh and VTK."""
+"""Meshes and fields that other programs wrote, read through Gmsh, VTK and meshio."""
 
 import codecs
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from meshio import ReadError
 
 from cahnflow.geometry.checks import RawCells, tidy_mesh
 from cahnflow.geometry.simplices import CellField, SimplexMesh, edges
 from cahnflow.refusal import InputError, suggest
 from cahnflow.store.vtu import VTK_EDGES
+from cahnflow.store.xdmf import read_xdmf
 from cahnflow.study.digests import verified_path
 from cahnflow.study.settings import FieldFile, MeshFile
 
@@ -40,14 +43,14 @@ def read_mesh_file(settings: MeshFile) -> SimplexMesh:
     with _naming(path := verified_path(settings)):
         if path.suffix.lower() == ".msh":
             return tidy_mesh(*_read_gmsh(path)).mesh
-        grid = _read_vtk(path)
+        grid = _read_grid(path)
         return tidy_mesh(np.asarray(grid.points), _vtk_cells(grid), merge_points=True).mesh
 
 
 def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
     """A field as the file has it: one value a cell, or linear or quadratic in each."""
     with _naming(path := verified_path(settings)):
-        grid = _read_vtk(path)
+        grid = _read_grid(path)
         blocks = _vtk_cells(grid)
         tidy = tidy_mesh(np.asarray(grid.points), blocks, merge_points=True, allow_midpoints=True)
         name = _choose_array(grid, settings.field, vector=vector)
@@ -67,8 +70,8 @@ def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
                     f"the velocity '{name}' has {values.shape[-1]} components, but its mesh is "
                     f"{dimension}D. Export one component for each axis."
                 )
-            values = values[..., :dimension]
-        return CellField(tidy.mesh, values)
+            return CellField(tidy.mesh, values[..., :dimension])
+        return CellField(tidy.mesh, values.reshape(values.shape[:2]))
 
 
 @contextmanager
@@ -112,33 +115,25 @@ def _read_gmsh(path: Path) -> tuple[np.ndarray, list[RawCells]]:
     return coordinates.reshape(-1, 3)[order], blocks
 
 
-def _read_vtk(path: Path) -> Any:
+def _read_grid(path: Path) -> Any:
     """The file's grid; of a time series, the last."""
     import pyvista
 
     if path.suffix.lower() not in _VTK_SUFFIXES:
         raise InputError(f"unknown format. Use {', '.join(_VTK_SUFFIXES)} or, for a mesh, .msh.")
-    suffix = path.suffix.lower().replace(".xmf", ".xdmf")
     try:
+        if path.suffix.lower() in (".xdmf", ".xmf"):
+            return pyvista.from_meshio(read_xdmf(path))
         with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(raise_errors=True):
-            reader = pyvista.get_reader(path, force_ext=suffix)
+            reader = pyvista.get_reader(path, force_ext=path.suffix.lower())
             if getattr(reader, "number_time_points", 0):
                 reader.set_active_time_point(reader.number_time_points - 1)
             data = reader.read()
-    except (RuntimeError, ValueError, OSError, SyntaxError):
-        raise InputError("VTK cannot read it. Is it cut short, or of another format?") from None
-    if not isinstance(data, pyvista.MultiBlock):
-        return data.cast_to_unstructured_grid()
-    # A file may hold the bare mesh, its tagged boundary and each field as blocks of their own.
-    grids = [g.cast_to_unstructured_grid() for g in data.recursive_iterator(skip_none=True)]
-    if not grids:
-        raise InputError("the file holds no cells. Export it again.")
-    main = max(grids, key=lambda grid: grid.n_cells)
-    for other in grids:
-        if other is not main and (other.n_points, other.n_cells) == (main.n_points, main.n_cells):
-            main.point_data.update(other.point_data)
-            main.cell_data.update(other.cell_data)
-    return main
+    except (RuntimeError, ValueError, OSError, SyntaxError, LookupError, StopIteration, ReadError):
+        raise InputError("cannot read it. Is it cut short, or of another format?") from None
+    if isinstance(data, pyvista.MultiBlock):
+        data = data.combine()
+    return data.cast_to_unstructured_grid()
 
 
 def _vtk_cells(grid: Any) -> list[RawCells]:
@@ -167,7 +162,8 @@ def _choose_array(grid: Any, wanted: str | None, *, vector: bool) -> str:
     fitting = [
         name
         for name, values in arrays.items()
-        if not name.startswith("vtk") and (values.ndim == 2 and values.shape[1] <= 3) == vector
+        if not name.startswith("vtk")
+        and math.prod(values.shape[1:]) in ((2, 3) if vector else (1,))
     ]
     kind = "vector" if vector else "scalar"
     if not fitting:

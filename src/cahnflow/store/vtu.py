@@ -18,7 +18,9 @@ def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: b
     """Fields of degree 0 become cell data. A discontinuous field gives each cell its own points."""
     mesh = next(iter(fields.values())).mesh
     degree = max(field.degree for field in fields.values())
-    nodes = _number_nodes(mesh, degree, continuous)
+    nodes = mesh.node_numbers(degree)
+    if not continuous:
+        nodes = np.arange(nodes.size).reshape(nodes.shape)
     points = np.zeros((nodes.max() + 1, 3))
     points[nodes, : mesh.dimension] = mesh.positions(lagrange_nodes(mesh.dimension, degree))
     point_data, cell_data = {}, {}
@@ -49,17 +51,6 @@ def write_series(path: Path, snapshots: Iterable[tuple[float, str]]) -> None:
         ElementTree.SubElement(collection, "DataSet", timestep=repr(t), file=file)
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")
-
-
-def _number_nodes(mesh: SimplexMesh, degree: int, continuous: bool) -> np.ndarray:
-    if not continuous:
-        count = len(lagrange_nodes(mesh.dimension, degree))
-        return np.arange(len(mesh.cells) * count).reshape(-1, count)
-    if degree == 1:
-        return mesh.cells
-    ends = np.sort(mesh.cells[:, edges(mesh.dimension)]).astype(np.int64)
-    numbers = np.unique(ends[..., 0] * len(mesh.points) + ends[..., 1], return_inverse=True)[1]
-    return np.hstack([mesh.cells, len(mesh.points) + numbers.reshape(len(mesh.cells), -1)])
 
 
 def _vtk_order(dimension: int, degree: int) -> list[int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from cahnflow.study.settings import Case, Cavity, FieldFile, MeshFile, MeshSettings, NoVelocity
 
 _PACKAGE = Path(__file__).parents[1]
-_FILE_READERS = ("store/foreign.py", "geometry/checks.py")
+_FILE_READERS = ("store/foreign.py", "store/xdmf.py", "geometry/checks.py")
 _DOMAIN = (
     *("geometry/simplices.py", "domain/distributed.py", "domain/facets.py"),
     *("domain/sampling.py", "study/formulas.py"),

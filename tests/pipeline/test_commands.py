@@ -1,0 +1,84 @@
+"""The cahnflow command, as a user meets it."""
+
+import os
+import pty
+import re
+import subprocess
+import sys
+
+import pytest
+
+import cahnflow
+from cahnflow.commands.run import WORKFLOW
+from support.cases import VORTEX, formula, small_case
+from support.processes import call, cli, kill, start, wait_for, write_study
+
+LONG = small_case(velocity=formula(VORTEX), time={"step": 1e-4, "end": 1.5})
+
+
+def test_help_loads_nothing_heavy(tmp_path):
+    printed = call([sys.executable, "-X", "importtime", "-m", "cahnflow", "--help"])
+    assert "status" in printed
+    assert not re.search("pydantic|numpy|snakemake|rich", printed)
+
+
+def test_init_check_and_status(tmp_path):
+    assert "cannot read it" in cli(tmp_path, "check", ok=False)
+    cli(tmp_path, "init")
+    assert re.search(r"scheme.name=fem +1152 +100 +1 +\d+ s +0\.3 GB", cli(tmp_path, "check"))
+    assert cli(tmp_path, "status").endswith("3 waiting\n")
+    (tmp_path / "study.yaml").write_text("mine")
+    assert "exists already" in cli(tmp_path, "init", ok=False)
+    cli(tmp_path, "init", "--slurm")
+    assert (tmp_path / "study.yaml").read_text() == "mine"
+    assert "mpi_launcher" in (tmp_path / "slurm/config.yaml").read_text()
+
+
+def test_run_finds_the_packaged_profile(tmp_path):
+    write_study(tmp_path, {"s": small_case(ranks=2)}, "s.yaml")
+    printed = cli(tmp_path, "run", "s.yaml", "--profile", "slurm", "-np")
+    assert str(WORKFLOW / "profiles/slurm") in printed
+    assert "srun --mpi=pmi2 -n 2 " in printed
+
+
+def test_a_failed_job_is_shown_with_its_log_and_holds_up_no_other(tmp_path):
+    write_study(tmp_path, {"bad": small_case(velocity=formula(["x", "y"])), "good": small_case()})
+    printed = cli(tmp_path, "run", "--until", "solve", ok=False)
+    assert "the flow is compressible" in printed
+    assert "Runs: 1 done, 1 failed" in printed
+    log = re.search(r"bad .* failed +see (\S+)", cli(tmp_path, "status"))[1]
+    assert "compressible" in (tmp_path / log).read_text()
+
+
+def test_a_killed_workflow_says_how_to_unlock_and_then_carries_on(tmp_path):
+    write_study(tmp_path, {"s": LONG}, checkpoint_seconds=0.2)
+    command = [sys.executable, "-m", "cahnflow", "run", "--until", "solve"]
+    workflow = start(command, tmp_path / "log", tmp_path)
+    wait_for(lambda: any(tmp_path.glob("results/_store/work/*/checkpoints/*/*.json")), workflow)
+    assert re.search(r"running +t = \S+ of 1\.5, \d+%", cli(tmp_path, "status"))
+    kill(workflow)
+    assert "failed" in cli(tmp_path, "status")
+    assert "--unlock" in call(command, tmp_path, ok=False)
+    cli(tmp_path, "run", "--unlock")
+
+    # This time in a terminal, which gets a live display.
+    screen, terminal = pty.openpty()
+    shown = b""
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as again:
+        os.close(terminal)
+        with (
+            pytest.raises(OSError, match="Input/output"),
+            open(screen, "rb", buffering=0) as output,
+        ):
+            while True:
+                shown += output.read(4096)
+    assert again.returncode == 0
+    assert re.search(rb"t = \S+ of 1\.5, \d+%", shown)
+    assert "━".encode() in shown
+    (folder,) = tmp_path.glob("results/_store/runs/*")
+    assert (cahnflow.load(folder).record["restarts"], len(cahnflow.load(folder).history)) == (
+        1,
+        15001,
+    )

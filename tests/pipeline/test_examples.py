@@ -1,0 +1,55 @@
+"""Every shipped study file plans under Snakemake, and every small example runs."""
+
+import numpy as np
+import PIL.Image
+import pytest
+
+import cahnflow
+from cahnflow.runtime.files import read_json
+from cahnflow.study.planning import plan_file
+from support.cases import ROOT
+from support.processes import jobs_of_dry_run, snakemake
+from support.stages import run_everything, solve_and_tabulate
+
+SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
+# The start of the long PFHub run is in tests/solve.
+SMALL = [path for path in SHIPPED if path.parent.name == "examples" and path.stem != "pfhub_1b"]
+# The examples that have a kind of figure of their own.
+FIGURES = {
+    "three_dimensions": ("cavity_3d", {"isosurface", "streamlines"}),
+    "sweeps": ("ranges", {"heat_map", "final_fields"}),
+    "time_convergence": ("time_convergence", {"convergence_in_time"}),
+}
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_dry_run(tmp_path, path):
+    chosen = [] if path.stem == "config" else ["--configfile", path]
+    jobs = jobs_of_dry_run(snakemake(tmp_path, "--dry-run", *chosen))
+    assert {w for rule, w in jobs if rule == "solve"} == {
+        f"run={key}" for key in plan_file(path).runs
+    }
+    assert [entry.name for entry in tmp_path.iterdir()] == [".snakemake"]
+
+
+@pytest.mark.parametrize("path", SMALL, ids=lambda path: path.stem)
+def test_example(tmp_path, path):
+    plan = plan_file(path, {"results": str(tmp_path)})
+    (run_everything if path.stem in FIGURES else solve_and_tabulate)(plan)
+    for name in plan.studies:
+        table = cahnflow.load_study(tmp_path / name)
+        assert set(table["status"]) == {"ok"}
+        assert table["mass_drift"].max() < 1e-10
+    for run in plan.runs.values():
+        if run.case.scheme.name == "dg-upw" and run.case.model.mobility != "constant":
+            record = cahnflow.load(plan.results.run(run.key)).record
+            assert -1e-9 < record["min_u"] < record["max_u"] < 1 + 1e-9
+    if path.stem in FIGURES:
+        study, expected = FIGURES[path.stem]
+        assert expected <= {entry["name"] for entry in read_json(plan.results.figure_index(study))}
+        for name in expected:
+            pixels = np.array(
+                PIL.Image.open(plan.results.figures(study) / f"{name}.png").convert("RGB")
+            )
+            left = pixels[:, : pixels.shape[1] // 2]  # clear of the colour bar and the legend
+            assert (np.ptp(left, axis=2) > 40).mean() > 0.002

@@ -1,0 +1,136 @@
+"""`snakemake --profile slurm` on a real, private two-node cluster."""
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import cahnflow
+from cahnflow.study.planning import plan_file
+from support.cases import ROOT, VORTEX, assert_same_run, formula, small_case
+from support.jobs import SolveJob
+from support.processes import call, cli, kill, start, wait_for, write_study
+
+STIRRED = small_case(velocity=formula(VORTEX))
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """The environment in which SLURM's commands reach the private cluster."""
+    if not all(shutil.which(name, path="/usr/sbin") for name in ("slurmctld", "slurmd", "munged")):
+        reason = "needs Debian's slurm-wlm and munge"
+    elif os.geteuid() != 0:
+        reason = "SLURM's node daemons need root"
+    else:
+        # Not under pytest's folder: the path of a socket must be short.
+        with tempfile.TemporaryDirectory() as folder:
+            call([ROOT / "envs/private-slurm", "start", folder])
+            yield {"PATH": f"{folder}/bin:{os.environ['PATH']}"}
+            call([ROOT / "envs/private-slurm", "stop", folder])
+        return
+    (pytest.fail if os.environ.get("CAHNFLOW_TEST_EVERYTHING") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def submit(cluster, tmp_path):
+    """Start the workflow as a user would, in what looks like a checkout."""
+    for name in ("Snakefile", "workflow", "profiles"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    shutil.copytree(ROOT / "slurm", tmp_path / "slurm")
+    started = []
+
+    def snakemake(*options):
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            "--profile",
+            "slurm",
+            "--configfile",
+            "study.yaml",
+        ]
+        quick = [
+            "--seconds-between-status-checks",
+            "1",
+            "--slurm-init-seconds-before-status-checks",
+            "1",
+        ]
+        started.append(
+            start(
+                [*command, *quick, "--latency-wait", "5", *options],
+                tmp_path / "log",
+                tmp_path,
+                cluster,
+            )
+        )
+        return started[-1]
+
+    yield snakemake
+    for process in started:
+        if process.poll() is None:
+            kill(process)
+
+
+def assert_as_local(plan, folder):
+    for planned in plan.runs.values():
+        local = cahnflow.solve_case(planned.case.model_dump(), folder / "local")
+        assert_same_run(cahnflow.load(folder / plan.results.run(planned.key)), local)
+
+
+def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
+    cluster, submit, tmp_path
+):
+    cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 6}]
+    study = write_study(
+        tmp_path, {"on two nodes": STIRRED | {"cases": cases}}, checkpoint_seconds=0.2
+    )
+    plan, original = plan_file(study), shutil.copy(study, tmp_path / "original.yaml")
+    workflow = submit()
+
+    wait_for(lambda: "has been submitted" in (tmp_path / "log").read_text(), workflow, pause=0.1)
+    study.write_text(study.read_text().replace("epsilon: 0.05", "epsilon: 0.07"))
+    wait_for(
+        lambda: any(tmp_path.glob("results/_store/work/dg-upw-*/checkpoints/*/*.json")),
+        workflow,
+        pause=0.05,
+    )
+    assert re.search(r"time.end=6 +running", cli(tmp_path, "status", original))
+    job, nodes = call(["squeue", "--noheader", "--states=R", "--format=%i %N"], env=cluster).split()
+    assert nodes == "node[1-2]"
+    call(["scancel", job], env=cluster)
+
+    assert workflow.wait(400) == 0, (tmp_path / "log").read_text()
+    table = cahnflow.load_study(tmp_path / "results/on two nodes")
+    assert list(table["ranks"]) == [1, 1, 2]
+    assert cahnflow.load(table["folder"][2]).record["restarts"] == 1
+    assert_as_local(plan, tmp_path)
+    # The mesh, the velocity, both tiny runs together, the MPI run twice, and the figures.
+    assert (tmp_path / "log").read_text().count("has been submitted") == 6
+    assert (tmp_path / "results/report.html").exists()
+
+
+def test_a_launcher_that_starts_lone_ranks_is_named(cluster, plan):
+    job = SolveJob(plan())
+    printed = call(
+        ["srun", "--mpi=none", "-n", 2, *job.command()[:-2], 2, 600], env=cluster, ok=False
+    )
+    assert "Set mpi_launcher" in printed
+    assert not job.work.exists()
+
+
+@pytest.mark.slow
+def test_a_run_several_times_the_time_limit_finishes_through_retries(submit, tmp_path):
+    profile = Path(tmp_path, "slurm/config.yaml")
+    profile.write_text(profile.read_text().replace("max_runtime: 1440", "max_runtime: 1"))
+    # An unsteady flow keeps each step from getting cheap.
+    flow = formula([f"cos(t)*{v}" for v in VORTEX])
+    study = write_study(
+        tmp_path, {"long": STIRRED | {"velocity": flow, "time": {"step": 1e-3, "end": 150}}}
+    )
+    assert submit("--until", "solve").wait(1800) == 0, (tmp_path / "log").read_text()
+    assert (tmp_path / "log").read_text().count("TIMEOUT") >= 2
+    assert_as_local(plan_file(study), tmp_path)

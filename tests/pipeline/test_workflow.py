@@ -1,0 +1,241 @@
+"""One real run of the whole workflow, then what each kind of change makes it do again."""
+
+import os
+import shutil
+import zipfile
+
+import pandas as pd
+import pytest
+
+import cahnflow
+from cahnflow.study.planning import plan_file
+from support.cases import ROOT, random_mesh, save_mesh
+from support.processes import cli, jobs_of_dry_run, snakemake
+
+STUDY = """\
+checkpoint_seconds: 600
+figures: {colormap: viridis}
+studies:
+  stirred up:
+    mesh: {shape: rectangle, cells: 4}
+    model: {epsilon: 0.05, peclet: 2}
+    initial: {kind: random}
+    velocity: {kind: cavity, lid: "1"}
+    time: {step: 0.001, end: 0.003}
+    sweep:
+      scheme.name: [dg-upw]
+      mesh.cells: [4, 6]
+    reference: {scheme.name: fem, mesh.cells: 12, ranks: 2}
+  wild:
+    mesh: {file: mesh.vtu}
+    model: {epsilon: 0.1}
+    initial: {kind: random}
+    velocity: {kind: expression, value: ["400*(x-0.5)", "400*(y-0.5)"], conserve: false}
+    scheme: {name: fem}
+    time: {step: 1e-3, end: 0.1}
+"""
+RUN = ("--cores", "2", "--configfile", "study.yaml")
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("thèse d'été $HOME ")
+    (folder / "study.yaml").write_text(STUDY)
+    save_mesh(folder / "mesh.vtu", random_mesh(0))
+    snakemake(folder, *RUN)
+    return folder
+
+
+class Copy:
+    """The finished folder and the project's code, both moved elsewhere and open to edits."""
+
+    def __init__(self, finished, folder):
+        self.folder = shutil.copytree(finished, folder / "moved")
+        for part in ("src", "workflow"):
+            shutil.copytree(ROOT / part, folder / part)
+        self.source, self.snakefile = folder / "src/cahnflow", folder / "workflow/Snakefile"
+
+    def edit(self, *pairs):
+        text = STUDY
+        for old, new in pairs:
+            assert old in text
+            text = text.replace(old, new)
+        (self.folder / "study.yaml").write_text(text)
+
+    def edit_source(self, name):
+        with (self.source / name).open("a") as file:
+            file.write("# edited\n")
+
+    def reruns(self, *options):
+        """Jobs by rule. A run goes by its scheme and cells, and a study by its first word."""
+        printed = snakemake(
+            self.folder,
+            *RUN,
+            "-n",
+            *options,
+            snakefile=self.snakefile,
+            env={"PYTHONPATH": self.source.parent},
+        )
+        runs = plan_file(self.folder / "study.yaml").runs
+        names = []
+        for rule, wildcards in jobs_of_dry_run(printed):
+            first = wildcards.partition("=")[2].replace(",", " ").partition(" ")[0]
+            if first in runs:
+                first = f"{runs[first].case.scheme.name}/{getattr(runs[first].case.mesh, 'cells', 'file')}"
+            names.append(rule if rule in ("mesh", "velocity", "report") else f"{rule} {first}")
+        return sorted(names)
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return Copy(finished, tmp_path)
+
+
+def jobs(*names):
+    return sorted(names)
+
+
+ERRORS = ("errors dg-upw/4", "errors dg-upw/6")
+AFTER_ERRORS = ("errors_table stirred", "figures stirred", "report")
+AFTER_STIRRED = ("runs_table stirred", *AFTER_ERRORS)
+AFTER_WILD = ("runs_table wild", "figures wild", "report")
+
+
+def test_the_workflow_gives_tables_figures_and_a_report(finished):
+    results = finished / "results"
+    runs, errors = (
+        pd.read_csv(results / "stirred up" / name) for name in ("runs.csv", "errors.csv")
+    )
+    assert list(runs)[:13] == [
+        *("scheme.name", "mesh.cells", "run", "status", "cells", "h", "steps", "min_u", "max_u"),
+        *("mass_drift", "energy", "ranks", "loop_seconds"),
+    ]
+    assert (list(runs["cells"]), list(runs["steps"])) == ([32, 72], [3, 3])
+    assert errors[["l2", "h1", "l2_paper", "h1_paper"]].gt(0).all().all()
+    assert cahnflow.load(results / errors["reference"][0]).record["ranks"] == min(2, os.cpu_count())
+    field = cahnflow.load(results / runs["run"][0]).field()
+    assert (field.cell_data["u"].dtype, field.point_data["w"].dtype) == (float, float)
+    for name in ("fields.png", "height.png", "streamlines.png", "convergence.pdf", "animation.gif"):
+        assert (results / "stirred up/figures" / name).stat().st_size > 1000
+    assert (
+        len(list(results.glob("_store/benchmarks/*/*.tsv")))
+        == len(list(results.glob("_store/logs/*/*.log")))
+        == 20
+    )
+    assert "1 of 1 diverged" in (results / "report.html").read_text()
+    assert list(pd.read_csv(results / "wild/runs.csv")["status"]) == ["diverged"]
+    assert cli(finished, "status").endswith("1 diverged, 3 done\n")
+
+
+def test_moving_touching_and_retyping_rerun_nothing(copy):
+    assert copy.reruns() == []
+    copy.edit(
+        ("0.001,", "1e-3,"),
+        ("epsilon: 0.05, peclet: 2}", "peclet: 2.0, epsilon: 0.05} # a comment"),
+        (
+            "scheme.name: [dg-upw]\n      mesh.cells: [4, 6]",
+            "mesh.cells: [4, 6]\n      scheme.name: [DG-UPW]",
+        ),
+    )
+    for path in sorted(copy.folder.parent.rglob("*"), reverse=True):
+        if ".snakemake" not in path.parts:
+            os.utime(path)
+    assert copy.reruns() == []
+
+
+def test_resources_and_the_scheduler_rerun_nothing(copy):
+    copy.edit(
+        ("ranks: 2", "ranks: 3"),
+        ("600", "5"),
+        ("  wild:", "  wild:\n    resources: {memory_mb: 9000}"),
+    )
+    assert copy.reruns() == []
+    assert copy.reruns("--profile", ROOT / "slurm") == []
+
+
+def test_a_colour_map_reruns_figures(copy):
+    copy.edit(("viridis", "magma"))
+    assert copy.reruns() == jobs("figures stirred", "figures wild", "report")
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("figures/curves.py", jobs("figures stirred", "figures wild", "report")),
+        ("analysis/errors.py", jobs(*ERRORS, *AFTER_ERRORS)),
+        ("schemes/dg_upw.py", jobs("solve dg-upw/4", "solve dg-upw/6", *ERRORS, *AFTER_STIRRED)),
+        ("schemes/dg_sip.py", []),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_code_reruns_its_own_stage_and_what_follows(copy, source, expected):
+    copy.edit_source(source)
+    assert copy.reruns() == expected
+
+
+def test_one_more_sweep_value(copy):
+    copy.edit(("[4, 6]", "[4, 6, 8]"))
+    assert copy.reruns() == jobs(
+        "mesh", "velocity", "solve dg-upw/8", "errors dg-upw/8", *AFTER_STIRRED
+    )
+
+
+def test_a_setting_reruns_its_run(copy):
+    copy.edit(("epsilon: 0.1", "epsilon: 0.2"))
+    assert copy.reruns() == jobs("solve fem/file", *AFTER_WILD)
+
+
+def test_a_mesh_files_content_reruns_its_run(copy):
+    save_mesh(copy.folder / "mesh.vtu", random_mesh(1))
+    assert copy.reruns() == jobs("mesh", "velocity", "solve fem/file", *AFTER_WILD)
+
+
+def test_the_lid_reruns_stokes_and_its_runs(copy):
+    copy.edit(('lid: "1"', 'lid: "2"'))
+    solves = "solve dg-upw/4", "solve dg-upw/6", "solve fem/12"
+    assert copy.reruns() == jobs(*["velocity"] * 3, *solves, *ERRORS, *AFTER_STIRRED)
+
+
+def test_clean_lists_and_then_removes_only_what_is_unused(copy):
+    copy.edit(("[4, 6]", "[4]"))
+    store = copy.folder / "results/_store"
+    assert "Unused: 4 item(s)" in cli(copy.folder, "clean", "study.yaml")
+    (copy.folder / "old.yaml").write_text(STUDY)
+    assert "All that is stored is in use" in cli(
+        copy.folder, "clean", "study.yaml", "old.yaml", "--remove"
+    )
+    assert len(list(store.glob("runs/*"))) == 4
+    cli(copy.folder, "clean", "study.yaml", "--remove")
+    assert len(list(store.glob("runs/*"))) == 3
+    assert copy.reruns() == jobs(*AFTER_STIRRED)
+
+
+def test_snakemakes_own_report_has_captions(copy):
+    snakemake(copy.folder, *RUN, "--report", "report.zip")
+    page = zipfile.ZipFile(copy.folder / "report.zip").read("report/report.html").decode()
+    assert "Streamlines and speed of the flow" in page
+    assert "error against its reference" in page
+
+
+@pytest.mark.parametrize(
+    "config", ['{"study": "study.yaml"}', 'yaml.safe_load(open("study.yaml"))']
+)
+def test_another_snakefile_can_use_the_workflow_as_a_module(copy, config):
+    (copy.folder / "Snakefile").write_text(
+        f'import yaml\nmodule cahnflow:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: {config}\n'
+        "use rule * from cahnflow as phase_*\n"
+        'rule count:\n    input: "results/wild/runs.csv"\n    output: "count.txt"\n'
+        '    shell: "wc -l < {input} > {output}"\n'
+    )
+    (copy.folder / "results/wild/runs.csv").unlink()
+    printed = snakemake(copy.folder, "--cores", "1", "count.txt", snakefile="Snakefile")
+    assert "rule phase_runs_table" in printed
+    assert (copy.folder / "count.txt").read_text() == "2\n"
+
+
+def test_a_bad_study_gets_one_message_and_no_job(tmp_path):
+    (tmp_path / "study.yaml").write_text(STUDY.replace("peclet: 2", "peclet: 2, peclet: 3"))
+    for printed in (snakemake(tmp_path, *RUN, ok=False), cli(tmp_path, "run", ok=False)):
+        assert printed.count("study.yaml: line 6: duplicate key 'peclet'") == 1
+        assert "Traceback" not in printed
+    assert not (tmp_path / "results").exists()

@@ -1,0 +1,148 @@
+"""Whatever stops a job, the same command gives the uninterrupted run's result."""
+
+import random
+import shutil
+import signal
+import time
+
+import pytest
+
+import cahnflow
+from cahnflow.runtime.files import read_json, write_json
+from support.cases import VORTEX, assert_same_run, formula
+from support.jobs import SolveJob
+from support.processes import kill, start, wait_for
+
+LONG = {"velocity": formula(VORTEX), "time": {"step": 2e-4, "end": 0.5, "frames": 20}}
+UNSTEADY = formula([f"cos(9*t)*{v}" for v in VORTEX])
+ADAPTIVE = {"step": 1e-5, "end": 0.3, "frames": 20, "adaptive": True, "tolerance": 1e-6}
+
+
+def assert_as_uninterrupted(job, restarts):
+    run = job.result()
+    assert run.record["restarts"] >= restarts
+    whole = cahnflow.solve_case(job.run.case.model_dump(), job.results.root / "whole")
+    assert_same_run(run, whole)
+    assert len(list(run.folder.glob("fields/*"))) == len(run.times)
+
+
+@pytest.mark.parametrize(
+    ("sections", "ranks"),
+    [
+        (LONG, (1, 2, 1)),
+        ({"scheme": {"name": "fem", "degree": 2}, "time": ADAPTIVE}, (2, 1, 1)),
+        (
+            LONG
+            | {
+                "scheme": "dg-sip",
+                "velocity": UNSTEADY,
+                "time": {"step": 2e-4, "end": 0.1, "frames": 9},
+            },
+            (3, 1, 2),
+        ),
+    ],
+    ids=["dg-upw", "fem", "dg-sip"],
+)
+def test_kills_at_random_moments_with_the_ranks_changed(plan, sections, ranks):
+    job, moments = SolveJob(plan(**sections)), random.Random(7)
+    for count in ranks[:-1]:
+        process = job.start(count)
+        time.sleep(moments.uniform(0, 0.15))
+        kill(process)
+        assert not job.results.run(job.run.key).exists()
+    assert "Resuming from the checkpoint" in job.finish(ranks[-1])
+    assert_as_uninterrupted(job, restarts=2)
+
+
+def test_a_kill_during_a_write(plan):
+    job = SolveJob(plan(**LONG))
+    process = job.start(interval=1e-9, checkpoints=3)
+
+    def frozen_in_a_write():
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(0.02)
+        if any(job.work.glob("checkpoints/*/.*.partial*")):
+            return True
+        process.send_signal(signal.SIGCONT)
+        return False
+
+    wait_for(frozen_in_a_write, process)
+    kill(process)
+    job.finish()
+    assert_as_uninterrupted(job, restarts=1)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_sigterm_writes_a_checkpoint(plan, ranks):
+    job = SolveJob(plan(**LONG))
+    process = start(job.command(ranks), job.log)
+    wait_for((job.work / "progress.json").exists, process)
+    process.terminate()
+    assert process.wait(60) != 0
+    assert len(job.checkpoints()) == 1
+    job.finish()
+    assert_as_uninterrupted(job, restarts=1)
+
+
+@pytest.fixture
+def stopped(plan):
+    job = SolveJob(plan(**LONG))
+    process = job.start(checkpoints=2)
+    process.terminate()
+    process.wait()
+    return job
+
+
+def flip_a_bit(path, place):
+    content = bytearray(path.read_bytes())
+    content[place] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("damage", ["field", "manifest", "history"])
+def test_a_damaged_checkpoint_falls_back(stopped, damage):
+    older, newest = stopped.checkpoints()
+    if damage == "field":
+        flip_a_bit(newest / "rank0.npz", 2000)
+    elif damage == "manifest":
+        flip_a_bit(
+            newest / "checkpoint.json", (newest / "checkpoint.json").read_text().index('"t": ') + 5
+        )
+    else:
+        flip_a_bit(stopped.work / "history.csv", -3)
+    printed = stopped.finish()
+    assert f"{newest.name} is damaged" in printed
+    assert f"Resuming from the checkpoint at step {int(older.name)}," in printed
+    assert_as_uninterrupted(stopped, restarts=1)
+
+
+def test_a_checkpoint_of_other_settings_is_not_used(stopped, plan):
+    other = SolveJob(plan(**LONG, model={"epsilon": 0.06}))
+    shutil.copytree(stopped.work, other.work)
+    assert "from other settings or other solver code" in other.finish()
+    assert other.result().record["restarts"] == 0
+
+
+def test_a_checkpoint_of_other_code_is_not_used(stopped, monkeypatch, caplog):
+    monkeypatch.setattr("cahnflow.solve.run.solver_digest", lambda case: "edited")
+    run = cahnflow.solve_case(stopped.run.case.model_dump(), stopped.results.root)
+    assert "from other settings or other solver code" in caplog.text
+    assert run.record["restarts"] == 0
+
+
+def test_an_unknown_checkpoint_format_is_refused_and_kept(stopped):
+    manifest = stopped.checkpoints()[-1] / "checkpoint.json"
+    write_json(manifest, read_json(manifest) | {"format_version": 99})
+    printed = stopped.finish(ok=False)
+    assert "format version 99" in printed
+    assert "Traceback" not in printed
+    assert len(stopped.checkpoints()) == 2
+
+
+def test_a_finished_run_is_not_solved_again_if_the_workflow_missed_it(plan):
+    job = SolveJob(plan())
+    job.finish()
+    record = job.result().record
+    (job.result().folder / "run.json").unlink()  # as Snakemake does before it tries again
+    assert "Finished already" in job.finish()
+    assert job.result().record == record
