@@ -71,5 +71,5 @@ def is_claimed(work: Path) -> bool:
 def read_progress(work: Path) -> ProgressNote | None:
     try:
         return ProgressNote(**read_json(work / PROGRESS))
-    except (OSError, ValueError):
+    except (OSError, ValueError, TypeError):
         return None

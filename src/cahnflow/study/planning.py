@@ -84,6 +84,7 @@ class Planner:
             for key in finer:
                 overrides.check_key(key)
         pruner, rows = overrides.Pruner(), []
+        pruner.prune(entry.sections)  # the study's own form counts, even if every case has another
         # The last case first: limits are mostly passed at the end of a sweep.
         for changes in [sweep[-1], *sweep]:
             settings = overrides.apply(entry.sections | {"ranks": entry.ranks}, changes)
