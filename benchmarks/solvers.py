@@ -25,13 +25,14 @@ def baseline(options: Namespace) -> Iterator[str]:
         run = solve(_shortened(settings, options))
         mesh = read_mesh(run.folder)
         seconds, plain = solve_plainly(Case.model_validate(run.settings), mesh)
+        plainly = 1e3 * seconds / run.record["steps"]
         gap = abs(read_snapshot(snapshot_file(run, None), mesh)["u"].values - plain).max()
         if gap > 1e-6:
             raise SystemExit(f"{name}: the final fields differ by {gap:.1e}")
         yield (
             f"{name}, {len(mesh.cells)} cells: {per_step(run):.2f} ms a step against "
-            f"{1e3 * seconds / run.record['steps']:.1f}, {seconds / run.record['loop_seconds']:.1f} "
-            f"times as fast; the fields differ by {gap:.0e}"
+            f"{plainly:.1f}, {plainly / per_step(run):.1f} times as fast; "
+            f"the fields differ by {gap:.0e}"
         )
 
 
@@ -51,7 +52,8 @@ def scaling(options: Namespace) -> Iterator[str]:
         memory = one.record["memory_mb"], few.record["memory_mb"]
         yield (
             f"{scheme}, n = {large} against {small}: {per_step(one) / per_step(few):.1f} times the "
-            f"time a step, {memory[0] / memory[1]:.1f} times the memory ({memory[0]:.0f} and {memory[1]:.0f} MB)"
+            f"time a step, {memory[0] / memory[1]:.1f} times the memory "
+            f"({memory[0]:.0f} and {memory[1]:.0f} MB)"
         )
 
 

@@ -65,8 +65,9 @@ def estimates(options: Namespace) -> Iterator[str]:
             cost = costs.solve_cost(planned, record["ranks"])
             seconds = record["setup_seconds"] + record["loop_seconds"]
             yield (
-                f"{planned.key}, {record['cells']} cells, {record['steps']} steps: {seconds:.0f} s is "
-                f"{seconds / cost.seconds:.2f}, {record['memory_mb']:.0f} MB is {record['memory_mb'] / cost.memory_mb:.2f}"
+                f"{planned.key}, {record['cells']} cells, {record['steps']} steps: "
+                f"{seconds:.0f} s is {seconds / cost.seconds:.2f}, "
+                f"{record['memory_mb']:.0f} MB is {record['memory_mb'] / cost.memory_mb:.2f}"
             )
 
 

@@ -28,7 +28,8 @@ def test_imports_between_packages_form_no_cycle():
     for path in PACKAGE.rglob("*.py"):
         package = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         graph.setdefault(package, set()).update({*imports_of(path)} - {package})
-    assert list(graphlib.TopologicalSorter(graph).static_order())[0] == "refusal"
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises on a cycle
+    assert order.index("study") < order.index("solve") < order.index("pipeline")
     for reader in ("store", "analysis", "figures", "report"):
         assert not graph[reader] & {"domain", "schemes", "solve"}
 

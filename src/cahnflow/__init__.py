@@ -4,7 +4,8 @@ The names below are the whole Python interface; the subpackages are internal.
 """
 
 from cahnflow.api import load, load_study, solve_case
+from cahnflow.locations import SNAKEFILE
 from cahnflow.refusal import InputError
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "load", "load_study", "solve_case"]
+__all__ = ["SNAKEFILE", "InputError", "load", "load_study", "solve_case"]

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import cahnflow
-from cahnflow.commands.run import WORKFLOW
+from cahnflow.locations import SLURM_PROFILE
 from support.cases import VORTEX, formula, small_case
 from support.processes import call, cli, kill, start, wait_for, write_study
 
@@ -37,7 +37,7 @@ def test_init_check_and_status(tmp_path):
 def test_run_finds_the_packaged_profile(tmp_path):
     write_study(tmp_path, {"s": small_case(ranks=2)}, "s.yaml")
     printed = cli(tmp_path, "run", "s.yaml", "--profile", "slurm", "-np")
-    assert str(WORKFLOW / "profiles/slurm") in printed
+    assert str(SLURM_PROFILE) in printed
     assert "srun --mpi=pmi2 -n 2 " in printed
 
 
@@ -70,7 +70,7 @@ def test_a_killed_workflow_says_how_to_unlock_and_then_carries_on(tmp_path):
         os.close(terminal)
         with (
             pytest.raises(OSError, match="Input/output"),
-            open(screen, "rb", buffering=0) as output,
+            os.fdopen(screen, "rb", 0) as output,
         ):
             while True:
                 shown += output.read(4096)

@@ -81,7 +81,8 @@ class Copy:
         for rule, wildcards in jobs_of_dry_run(printed):
             first = wildcards.partition("=")[2].replace(",", " ").partition(" ")[0]
             if first in runs:
-                first = f"{runs[first].case.scheme.name}/{getattr(runs[first].case.mesh, 'cells', 'file')}"
+                case = runs[first].case
+                first = f"{case.scheme.name}/{getattr(case.mesh, 'cells', 'file')}"
             names.append(rule if rule in ("mesh", "velocity", "report") else f"{rule} {first}")
         return sorted(names)
 
@@ -222,8 +223,9 @@ def test_snakemakes_own_report_has_captions(copy):
 )
 def test_another_snakefile_can_use_the_workflow_as_a_module(copy, config):
     (copy.folder / "Snakefile").write_text(
-        f'import yaml\nmodule cahnflow:\n    snakefile: "{ROOT}/workflow/Snakefile"\n    config: {config}\n'
-        "use rule * from cahnflow as phase_*\n"
+        "import cahnflow, yaml\nmodule phase_field:\n"
+        f"    snakefile: cahnflow.SNAKEFILE\n    config: {config}\n"
+        "use rule * from phase_field as phase_*\n"
         'rule count:\n    input: "results/wild/runs.csv"\n    output: "count.txt"\n'
         '    shell: "wc -l < {input} > {output}"\n'
     )

@@ -1,9 +1,6 @@
-"""What the rules share.
-
-Meshes, velocities and runs lie under a digest of their settings, and each rule has a digest of
-its code as a parameter. Parameters that take `resources` or `output` never cause a rerun. Inputs
-are small records, whose checksums Snakemake compares, so touching them reruns nothing.
-"""
+# Meshes, velocities and runs lie under a digest of their settings, and each rule has a digest of
+# its code as a parameter. Parameters that take `resources` or `output` never cause a rerun. Inputs
+# are small records, whose checksums Snakemake compares, so touching them reruns nothing.
 
 from pathlib import Path
 
@@ -12,11 +9,13 @@ from cahnflow.runtime.files import read_json
 from cahnflow.store.housekeeping import discard_finished_work
 from cahnflow.study import costs, layout, sources
 
-CONTEXT = Context(workflow, config, Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "config/config.yaml")
+CONTEXT = Context(workflow, config)
 PLAN, SITE = CONTEXT.plan, CONTEXT.site
 RESULTS = PLAN.results
 # A solve's priority is its estimated time, so that the longest is not left to run alone at the end.
 BEFORE_SOLVES = 10**8
+# Records what the jobs need. They run in the Python that runs Snakemake, which has the package.
+ENVIRONMENT = "../envs/cahnflow.yaml"
 
 
 wildcard_constraints:
@@ -69,7 +68,9 @@ def mesh_record(run):
 def solve_inputs(wildcards):
     """Ancient, since a mesh made again is the same mesh, and no reason to solve again."""
     run = run_of(wildcards)
-    velocity = [RESULTS.velocity(run.velocity_key) / layout.VELOCITY_RECORD] if run.velocity_key else []
+    velocity = (
+        [RESULTS.velocity(run.velocity_key) / layout.VELOCITY_RECORD] if run.velocity_key else []
+    )
     return [ancient(path) for path in (mesh_record(run), *velocity)]
 
 

@@ -10,6 +10,8 @@ rule errors:
         RESULTS.benchmark("errors", "{run}_vs_{reference}")
     group:
         grouped("errors", comparison_cost)
+    conda:
+        ENVIRONMENT
     resources:
         runtime=minutes(comparison_cost),
         mem_mb=memory(comparison_cost),

@@ -15,6 +15,8 @@ rule figures:
         RESULTS.log("figures", "{study}"),
     benchmark:
         RESULTS.benchmark("figures", "{study}")
+    conda:
+        ENVIRONMENT
     resources:
         runtime=minutes(figures_cost),
         mem_mb=memory(figures_cost),

@@ -5,9 +5,11 @@ rule mesh:
         RESULTS.log("mesh", "{key}"),
     benchmark:
         RESULTS.benchmark("mesh", "{key}")
+    priority: BEFORE_SOLVES
     group:
         grouped("mesh", mesh_cost)
-    priority: BEFORE_SOLVES
+    conda:
+        ENVIRONMENT
     resources:
         runtime=minutes(mesh_cost),
         mem_mb=memory(mesh_cost),

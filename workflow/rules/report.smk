@@ -8,6 +8,8 @@ rule report:
     benchmark:
         RESULTS.benchmark("report", "report")
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         code=sources.stage_digest("report"),
         job=job_command,

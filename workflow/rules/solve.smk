@@ -8,10 +8,12 @@ rule solve:
         RESULTS.log("solve", "{run}"),
     benchmark:
         RESULTS.benchmark("solve", "{run}")
+    priority: lambda wildcards: round(costs.solve_cost(run_of(wildcards), 1).seconds)
     group:
         lambda wildcards: SITE.solve_group(run_of(wildcards))
+    conda:
+        ENVIRONMENT
     threads: lambda wildcards: SITE.threads(run_of(wildcards))
-    priority: lambda wildcards: round(costs.solve_cost(run_of(wildcards), 1).seconds)
     resources:
         runtime=lambda wildcards, attempt: SITE.solve_minutes(run_of(wildcards), attempt),
         mem_mb_per_cpu=lambda wildcards, attempt: SITE.rank_memory_mb(run_of(wildcards), attempt),

@@ -13,6 +13,8 @@ rule runs_table:
     benchmark:
         RESULTS.benchmark("runs_table", "{study}")
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         content=lambda wildcards: CONTEXT.summary_digest(wildcards.study, "runs_table"),
         job=job_command,
@@ -36,6 +38,8 @@ rule errors_table:
     benchmark:
         RESULTS.benchmark("errors_table", "{study}")
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
         content=lambda wildcards: CONTEXT.summary_digest(wildcards.study, "errors_table"),
         job=job_command,

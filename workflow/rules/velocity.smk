@@ -8,9 +8,11 @@ rule velocity:
         RESULTS.log("velocity", "{key}"),
     benchmark:
         RESULTS.benchmark("velocity", "{key}")
+    priority: BEFORE_SOLVES
     group:
         grouped("velocity", velocity_cost)
-    priority: BEFORE_SOLVES
+    conda:
+        ENVIRONMENT
     resources:
         runtime=minutes(velocity_cost),
         mem_mb=memory(velocity_cost),

@@ -53,7 +53,8 @@ def _squared_distances(host: CellField, other: CellField) -> tuple[float, float]
             found = np.repeat(cells, len(places)), np.tile(places, (len(cells), 1))
         shares = np.outer(part.volumes, weights).ravel()
         own_slopes = np.tensordot(host.values[chunk], basis_slopes, (1, 1)) @ part.axis_gradients
-        values += shares @ ((host.values[chunk] @ basis.T).ravel() - other.at(*found)) ** 2
+        own_values = (host.values[chunk] @ basis.T).ravel()
+        values += float(shares @ (own_values - other.at(*found)) ** 2)
         slopes += (
             shares @ (own_slopes.reshape(len(shares), -1) - other.gradient_at(*found)) ** 2
         ).sum()

@@ -30,6 +30,4 @@ def main(studies: list[Path], remove: bool) -> None:
     elif remove:
         print(f"Removed {summary}.")
     else:
-        print(
-            f"Unused: {summary}. To delete them, name every study file that you keep and add --remove."
-        )
+        print(f"Unused: {summary}. To delete them, name all your study files and add --remove.")

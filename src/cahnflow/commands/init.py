@@ -3,15 +3,15 @@
 import shutil
 from pathlib import Path
 
-from cahnflow.commands.run import WORKFLOW
 from cahnflow.commands.schema import schema_text
+from cahnflow.locations import SLURM_PROFILE
 from cahnflow.refusal import InputError
 
 
 def main(folder: Path, slurm: bool) -> None:
     wanted = {folder / "study.yaml": Path(__file__).with_name("starter.yaml")}
     if slurm:
-        wanted[folder / "slurm/config.yaml"] = WORKFLOW / "profiles/slurm/config.yaml"
+        wanted[folder / "slurm/config.yaml"] = SLURM_PROFILE / "config.yaml"
     missing = [target for target in wanted if not target.exists()]
     if not missing:
         raise InputError(

@@ -8,14 +8,9 @@ import sys
 from pathlib import Path
 
 from cahnflow.commands.monitor import follow_in_log, follow_in_terminal
+from cahnflow.locations import SLURM_PROFILE, SNAKEFILE
 from cahnflow.pipeline.context import STUDY_VARIABLE
 from cahnflow.study.planning import plan_file
-
-_PACKAGE = Path(__file__).parents[1]
-# A wheel carries the workflow inside the package; a checkout has it at its top.
-WORKFLOW = (
-    _PACKAGE / "workflow" if (_PACKAGE / "workflow").exists() else _PACKAGE.parents[1] / "workflow"
-)
 
 _SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile)\b")
 _ONLY_LOOKS = re.compile(
@@ -25,7 +20,7 @@ _ONLY_LOOKS = re.compile(
 
 def main(study: Path, options: list[str]) -> int:
     plan = plan_file(study)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(WORKFLOW / "Snakefile")]
+    command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
     command += _with_packaged_profile(options)
     if not any(map(_SETS_CORES.match, options)):
         command += ["--cores", "all"]
@@ -59,5 +54,5 @@ def _with_packaged_profile(options: list[str]) -> list[str]:
             words[place - 1 : place + 1] == ["--profile", "slurm"]
             and not Path("slurm/config.yaml").exists()
         ):
-            words[place] = str(WORKFLOW / "profiles/slurm")
+            words[place] = str(SLURM_PROFILE)
     return words

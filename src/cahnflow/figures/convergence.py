@@ -47,7 +47,7 @@ def draw_convergence(runs: list[Shown], errors: pd.DataFrame, folder: Path) -> I
                 _draw_panel(axes, chosen, runs, errors[[axis, column]].to_numpy(float), moving)
                 axes.set(xlabel=axis_label, ylabel=label)
             add_legend(figure, [runs[series.rows[0]] for series in chosen], moving, markers=True)
-            caption = f"Errors at the end time against the reference, {measure}. Grey lines have the slopes marked."
+            caption = f"Errors at the end time, {measure}. Grey lines have the slopes marked."
             if missing := int(errors["l2"].isna().sum()):
                 caption += (
                     f" {missing} run(s) have no error, because they or their reference diverged."

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ _FIGURES = {
         [("mass", "relative mass drift", "linear")],
     ),
     "dynamics": (
-        "The largest change of u in a step, over the largest value of u. It falls as a run settles.",
+        "The largest change of u in a step, over the largest value of u. It falls as u settles.",
         [("dynamics", r"$\max|u - u^\circ|\;/\;\max|u^\circ|$", "log")],
     ),
     "coarsening": (
@@ -78,7 +78,7 @@ def draw_histories(runs: list[Shown], folder: Path) -> Iterator[Picture]:
         yield save(figure, folder, name, caption + note, pdf=True)
 
 
-def dash_of(shown: Shown, among: list[Shown], without: list[str]) -> object:
+def dash_of(shown: Shown, among: list[Shown], without: list[str]) -> Any:
     variants = list(dict.fromkeys(tuple(other.variant(without)) for other in among))
     place = variants.index(tuple(shown.variant(without)))
     return DASHES[place % len(DASHES)]

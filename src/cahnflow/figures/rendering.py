@@ -30,11 +30,11 @@ class Renderer:
         self._plotter.enable_parallel_projection()
         # Multisampling extrapolates at cell edges, which would paint values that are not there.
         self._plotter.disable_anti_aliasing()
-        self._phase = {
+        self._phase: dict[str, Any] = {
             "cmap": colours,
             "clim": (-BOUNDS_MARGIN, 1 + BOUNDS_MARGIN),
-            "below_color": to_hex(colours.get_under()),
-            "above_color": to_hex(colours.get_over()),
+            "below_color": to_hex(colours(-1.0)),
+            "above_color": to_hex(colours(2.0)),
             "show_scalar_bar": False,
         }
 

@@ -53,9 +53,10 @@ def draw_planes(runs: list[Shown], painter: FieldPainter, folder: Path) -> Itera
         figure = Figure(figsize=(12, 3.9))
         for axes, outcome in zip(figure.subplots(1, len(_OUTCOMES)), _OUTCOMES, strict=True):
             _heat_map(axes, plane, outcome)
-        caption = f"Outcomes over the two swept settings{which}; means, where seeds vary. A cross marks divergence."
+        over = f"over the two swept settings{which}"
+        caption = f"Outcomes {over}; means, where seeds vary. A cross marks divergence."
         yield save(figure, folder, "heat_map" + suffix, caption, pdf=True)
-        caption = f"The final fields over the two swept settings{which}; the first seed, where seeds vary."
+        caption = f"The final fields {over}; the first seed, where seeds vary."
         yield save(_final_fields(plane, painter), folder, "final_fields" + suffix, caption)
 
 
@@ -89,8 +90,9 @@ def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
     high = max(1e-9, np.nan_to_num(values).max()) if "outside" in outcome else None
     image = axes.imshow(values, cmap="cividis", origin="lower", aspect="auto", vmin=low, vmax=high)
     if values.size <= _MOST_NUMBERS:
+        shades = np.asarray(image.norm(values))
         for i, j in np.argwhere(np.isfinite(values)):
-            ink = "white" if image.norm(values[i, j]) < 0.55 else "black"
+            ink = "white" if shades[i, j] < 0.55 else "black"
             axes.text(j, i, f"{values[i, j]:.3g}", ha="center", va="center", color=ink, size=8)
     for axis, key, levels in zip(
         (axes.yaxis, axes.xaxis), plane.keys, (plane.rows, plane.columns), strict=True

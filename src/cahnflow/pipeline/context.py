@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cahnflow.locations import DEMO
 from cahnflow.pipeline.scheduling import Site
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import write_text
@@ -24,7 +25,7 @@ _SITE_KEYS = ("mpi_launcher", "max_runtime")
 class Context:
     """Jobs read a frozen copy of the plan, so an edit to the study file cannot reach them."""
 
-    def __init__(self, workflow: Any, config: Mapping[str, Any], default_study: Path) -> None:
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
         # Jobs on a cluster parse the Snakefile again, and inherit this variable.
         variable = f"CAHNFLOW_PLAN_{digest(workflow.modifier.namespace)}"
@@ -32,7 +33,7 @@ class Context:
             self._path = Path(os.environ[variable])
             self.plan = read_plan(self._path)
         else:
-            self.plan = self._make_plan(config, default_study)
+            self.plan = self._make_plan(config)
             self._text = self.plan.model_dump_json()
             self._path = self.plan.results.plan(digest(self._text))
             os.environ[variable] = str(self._path)
@@ -52,7 +53,7 @@ class Context:
         style = entry.figures if stage == "figures" else None
         return digest(sorted(map(repr, rows)), style, stage_digest(stage))
 
-    def _make_plan(self, config: Mapping[str, Any], default_study: Path) -> Plan:
+    def _make_plan(self, config: Mapping[str, Any]) -> Plan:
         workflow, settings = self._workflow, dict(config)
         study = settings.pop("study", None)
         if workflow.modifier.is_main_snakefile():
@@ -62,7 +63,7 @@ class Context:
                 *reversed(workflow.config_settings.configfiles),
                 os.environ.get(STUDY_VARIABLE),
             ]
-            study = next(filter(None, given), default_study)
+            study = next(filter(None, given), DEMO)
             settings = {k: v for k, v in workflow.config_settings.config.items() if k != "study"}
         try:
             return plan_file(Path(study), settings) if study else plan_studies(settings, Path())
@@ -77,5 +78,5 @@ def read_plan(path: Path) -> Plan:
 
 def _site(workflow: Any) -> Site:
     given = workflow.resource_settings.default_resources or {}
-    launcher, limit = (given.get(name).raw if name in given else None for name in _SITE_KEYS)
+    launcher, limit = (given[name].raw if name in given else None for name in _SITE_KEYS)
     return Site(launcher and str(launcher).strip("'\""), float(limit or math.inf))

@@ -22,12 +22,12 @@ _CACHE = cache_folder(
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile on first use. Sums may be reordered, but NaN and infinity keep their meaning."""
-    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)  # type: ignore[attr-defined]
+    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
     try:
         options = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-        return cast(F, numba.njit(cache=True, **options)(function))  # type: ignore[call-overload]
+        return cast(F, numba.njit(cache=True, **options)(function))
     finally:
-        numba.config.CACHE_DIR = users_cache  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = users_cache
 
 
 def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:

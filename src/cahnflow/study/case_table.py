@@ -59,7 +59,8 @@ def _split(text: str, sections: Collection[str]) -> tuple[str, list[str], _Rows]
     rows: _Rows = []
     for row in reader:
         cells = [cell.strip() for cell in row]
-        if any(cells) and not cells[0].startswith("#"):
+        # A comment begins with "# ", unlike a spreadsheet's #N/A, which must not pass unseen.
+        if any(cells) and not cells[0].startswith("# "):
             rows.append((start + reader.line_num, cells))
         if len(rows) > limits.RUNS_IN_STUDY:
             raise InputError(f"more rows than the limit of {limits.RUNS_IN_STUDY:,} runs a study.")
@@ -98,6 +99,8 @@ def _case(header: list[str], line: int, cells: list[str], mark: str | None) -> d
 
 
 def _cell_value(cell: str, decimal_mark: str | None) -> Any:
+    if re.fullmatch(r"#[A-Z/0]+[!?]?", cell):
+        raise InputError(f"{cell} is a spreadsheet's error. Mend that cell, and export it again.")
     if _MAYBE_THOUSANDS.match(cell) and cell[-4] != decimal_mark:
         raise InputError(
             f"'{cell}' is ambiguous: its '{cell[-4]}' may mark decimals or thousands. "

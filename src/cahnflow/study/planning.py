@@ -175,5 +175,6 @@ def _naming_case(changes: Overrides) -> Iterator[None]:
     try:
         yield
     except KeyedError as error:
-        case = f" This is in the case {str(_plain(changes))[:300]}." if changes else ""
+        spelled = " ".join(_plain(changes)[:300].split())
+        case = f" This is in the case {spelled}." if changes else ""
         raise KeyedError(error.key, error.reason + case) from None

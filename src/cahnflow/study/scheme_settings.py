@@ -35,7 +35,7 @@ class DgUpwSettings(SchemeSettings):
     keeps_bounds = True
 
     name: Literal["dg-upw"]
-    degree: Literal[1] = 1  # type: ignore[assignment]
+    degree: Literal[1] = 1
     """Degree of w and the potential; u is constant in each cell."""
     projection: Literal["lumped", "consistent"] = "lumped"
     """How w is made from u. With `consistent`, w may leave [0, 1]."""

@@ -130,6 +130,7 @@ _MENDS = {
     "too_long": "got {actual_length:,} entries; the limit is {max_length:,}.",
     "model_type": "got {got}. Write a section of keys and values, as in {{key: value}}.",
     "dict_type": "got {got}. Write a section of keys and values, as in {{key: value}}.",
+    "string_type": "got {got}. Write some text, or remove the key.",
     "bool_parsing": "got {got}. Write true or false.",
 }
 

@@ -30,12 +30,12 @@ def shape_size(mesh: Block | Round) -> MeshSize:
         volume = math.prod(mesh.size)
         if mesh.h is None:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
-            cells = math.factorial(dimension) * math.prod(mesh.divisions)
+            cells: float = math.factorial(dimension) * math.prod(mesh.divisions)
             return MeshSize(dimension, cells, math.hypot(*sides), volume)
     else:
-        volume = math.pi * (1 if dimension == 2 else 4 / 3) * math.prod([mesh.radius] * dimension)
+        volume = math.pi * (1 if dimension == 2 else 4 / 3) * min(mesh.radius, 1e30) ** dimension
     assert mesh.h is not None
-    cells = math.prod([volume / _CELL_VOLUME[dimension], *[1 / mesh.h] * dimension])
+    cells = volume / _CELL_VOLUME[dimension] * min(1 / mesh.h, 1e30) ** dimension
     return MeshSize(dimension, max(cells, 4), mesh.h, volume)
 
 

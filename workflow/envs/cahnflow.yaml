@@ -1,0 +1,32 @@
+# For platforms without DOLFINx wheels, and for machines where you cannot install system libraries.
+name: cahnflow
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=real*
+  - petsc4py
+  - mpich
+  - c-compiler
+  - h5py
+  - jinja2
+  - matplotlib-base
+  - meshio
+  - numba
+  - pandas
+  - pillow
+  - pydantic>=2.10
+  - python-gmsh
+  - pyvista>=0.49
+  - pyyaml
+  - rich
+  - scipy
+  - hypothesis
+  - pytest
+  - pytest-xdist
+  - pip
+  - pip:
+      - snakemake>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8
+      - playwright
+      - uv
