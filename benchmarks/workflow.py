@@ -49,9 +49,10 @@ def planning(_: Namespace) -> Iterator[str]:
     for profile in ([], ["--profile", str(ROOT / "slurm")]):
         seconds = _timed([sys.executable, *snakemake, "--dry-run", *profile])[0]
         yield f"dry run of 2,000 runs{' for SLURM' * bool(profile)}: {seconds:.1f} s"
-    imports = _timed([sys.executable, "-X", "importtime", *snakemake, "--list-rules"])[1]
-    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    yield f"numerical libraries imported by parsing: {', '.join(loaded & _NUMERICAL) or 'none'}"
+    by_snakemake = _numerical_imports("-m", "snakemake", "--version")
+    by_parsing = _numerical_imports(*snakemake, "--list-rules") - by_snakemake
+    yield f"numerical libraries imported by Snakemake itself: {sorted(by_snakemake)}"
+    yield f"and by parsing the workflow: {sorted(by_parsing)}"
     yield f"envs/run true: {_timed([str(ROOT / 'envs/run'), 'true'])[0]:.2f} s"
     yield f"cahnflow --help: {_timed(['cahnflow', '--help'])[0]:.2f} s"
 
@@ -69,6 +70,11 @@ def estimates(options: Namespace) -> Iterator[str]:
                 f"{seconds:.0f} s is {seconds / cost.seconds:.2f}, "
                 f"{record['memory_mb']:.0f} MB is {record['memory_mb'] / cost.memory_mb:.2f}"
             )
+
+
+def _numerical_imports(*arguments: str) -> set[str]:
+    imports = _timed([sys.executable, "-X", "importtime", *arguments])[1]
+    return {line.rpartition("|")[2].strip() for line in imports.splitlines()} & _NUMERICAL
 
 
 def _timed(command: list[str]) -> tuple[float, str]:

@@ -3,8 +3,6 @@ import graphlib
 import re
 import sys
 
-import pytest
-
 from cahnflow.commands.schema import schema_text
 from cahnflow.study import sources
 from cahnflow.study.scheme_settings import SCHEMES
@@ -34,19 +32,19 @@ def test_imports_between_packages_form_no_cycle():
         assert not graph[reader] & {"domain", "schemes", "solve"}
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ["snakemake", "--dry-run", "--configfile", "config/examples/own_mesh.yaml"],
-        ["cahnflow", "check", "config/paper.yaml"],
-    ],
-    ids=["snakemake", "check"],
-)
-def test_planning_imports_no_numerical_library(arguments):
-    printed = call([sys.executable, "-X", "importtime", "-m", *arguments], ROOT)
-    loaded = {line.rpartition("|")[2].strip() for line in printed.splitlines()}
-    assert "cahnflow.study.planning" in loaded
-    assert not loaded & {"numpy", "scipy", "pandas", "numba", "mpi4py", "dolfinx", "matplotlib"}
+def test_planning_imports_no_numerical_library():
+    def loaded_by(*arguments):
+        printed = call([sys.executable, "-X", "importtime", "-m", *arguments], ROOT)
+        return {line.rpartition("|")[2].strip() for line in printed.splitlines()}
+
+    numerical = {"numpy", "scipy", "pandas", "numba", "mpi4py", "dolfinx", "matplotlib", "meshio"}
+    example = "config/examples/own_mesh.yaml"
+    assert not numerical & loaded_by("cahnflow", "check", example)
+    assert not numerical & loaded_by("cahnflow.pipeline.context")
+    # Snakemake itself loads NumPy and pandas, before any Snakefile is read.
+    parsing = loaded_by("snakemake", "--list-rules", "--configfile", example)
+    assert "cahnflow.study.planning" in parsing
+    assert not numerical & (parsing - loaded_by("snakemake", "--version"))
 
 
 def test_every_file_of_the_numerics_is_in_a_digest():

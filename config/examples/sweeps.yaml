@@ -4,10 +4,10 @@ studies:
     mesh: {shape: rectangle, cells: 16}
     model: {epsilon: 0.03}
     initial: {kind: random, low: 0.4, high: 0.6}
-    time: {step: 5e-3, end: 0.2}
+    time: {step: 0.025, end: 1}
     sweep:
-      model.epsilon: {from: 0.01, to: 0.04, count: 3, scale: log}
-      model.peclet: {from: 0.5, to: 1, count: 2}
+      model.epsilon: {from: 0.01, to: 0.03, count: 2, scale: log}
+      model.peclet: {from: 0.5, to: 1.5, count: 3}
       initial.seed: {from: 1, to: 3}
 
   # A case for each row of a spreadsheet.

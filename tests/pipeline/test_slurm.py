@@ -129,8 +129,11 @@ def test_a_run_several_times_the_time_limit_finishes_through_retries(submit, tmp
     # An unsteady flow keeps each step from getting cheap.
     flow = formula([f"cos(t)*{v}" for v in VORTEX])
     study = write_study(
-        tmp_path, {"long": STIRRED | {"velocity": flow, "time": {"step": 1e-3, "end": 150}}}
+        tmp_path, {"long": STIRRED | {"velocity": flow, "time": {"step": 1e-3, "end": 200}}}
     )
     assert submit("--until", "solve").wait(1800) == 0, (tmp_path / "log").read_text()
     assert (tmp_path / "log").read_text().count("TIMEOUT") >= 2
-    assert_as_local(plan_file(study), tmp_path)
+    (key,) = plan_file(study).runs
+    run = cahnflow.load(tmp_path / "results/_store/runs" / key)
+    assert run.record["restarts"] >= 2
+    assert list(run.history.step) == list(range(200_001))

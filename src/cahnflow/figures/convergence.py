@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from cahnflow.analysis.orders import Series, refinement_series
-from cahnflow.figures.curves import add_legend, dash_of
+from cahnflow.figures.legends import add_legend, dash_of, distinguishable
 from cahnflow.figures.series import Shown, selection_note, spread
 from cahnflow.figures.style import Picture, save, scheme_look
 
-_MOST_LINES = 18
 _AXES = {
     "h": ("convergence", "mesh size $h$"),
     "step": ("convergence_in_time", r"time step $\Delta t$"),
@@ -34,13 +33,14 @@ def draw_convergence(runs: list[Shown], errors: pd.DataFrame, folder: Path) -> I
         along = [series for series in everything if series.axis == axis]
         if not along:
             continue
-        chosen = spread(along, _MOST_LINES)
         # What changes along a line is its axis, and so no part of its name.
         moving = [
             key
             for key in runs[0].values
-            if any(len({runs[r].values[key] for r in s.rows}) > 1 for s in chosen)
+            if any(len({runs[r].values[key] for r in s.rows}) > 1 for s in along)
         ]
+        kept = distinguishable([runs[series.rows[0]] for series in along], moving)
+        chosen = [series for series in along if runs[series.rows[0]] in kept]
         for suffix, (measure, panels) in _MEASURES.items():
             figure = Figure(figsize=(10, 4))
             for axes, (column, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):

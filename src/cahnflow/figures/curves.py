@@ -3,21 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from cahnflow.analysis.tables import SEED
+from cahnflow.figures.legends import add_legend, dash_of, distinguishable
 from cahnflow.figures.series import Shown, selection_note, spread
-from cahnflow.figures.style import DASHES, Picture, save, scheme_look
+from cahnflow.figures.style import Picture, save, scheme_look
 from cahnflow.geometry.simplices import Floats
 from cahnflow.store.runs import read_history
 
-_MOST_LINES, _MOST_SEEDS, _MOST_POINTS = 18, 200, 2000
+_MOST_SEEDS, _MOST_POINTS = 200, 2000
 _COLUMNS = ("min_u", "max_u", "energy", "mass", "dynamics", "interface", "characteristic_length")
 # For each figure: its caption, then each panel's column, axis label and scale.
 _FIGURES = {
@@ -63,7 +63,8 @@ def draw_histories(runs: list[Shown], folder: Path) -> Iterator[Picture]:
             shown.diverged and shown.run.folder,
             *(v for k, v in shown.values.items() if k != SEED),
         ].append(shown)
-    curves = [_curve(group[:_MOST_SEEDS]) for group in spread(list(groups.values()), _MOST_LINES)]
+    kept = distinguishable([group[0] for group in groups.values()], without=[SEED])
+    curves = [_curve(group[:_MOST_SEEDS]) for group in groups.values() if group[0] in kept]
     note = selection_note(len(curves), len(groups), "curves")
     if (seeds := max(curve.seeds for curve in curves)) > 1:
         note += f" Lines are means over up to {seeds} seeds, and shades one standard deviation."
@@ -76,28 +77,6 @@ def draw_histories(runs: list[Shown], folder: Path) -> Iterator[Picture]:
             axes.set(xlabel="time $t$", ylabel=label)
         add_legend(figure, [curve.first for curve in curves], without=[SEED])
         yield save(figure, folder, name, caption + note, pdf=True)
-
-
-def dash_of(shown: Shown, among: list[Shown], without: list[str]) -> Any:
-    variants = list(dict.fromkeys(tuple(other.variant(without)) for other in among))
-    place = variants.index(tuple(shown.variant(without)))
-    return DASHES[place % len(DASHES)]
-
-
-def add_legend(
-    figure: Figure, runs: list[Shown], without: list[str], *, markers: bool = False
-) -> None:
-    """Colour tells the scheme, and the dashes tell the other swept settings."""
-    entries = {}
-    for shown in runs:
-        look = scheme_look(shown.scheme)
-        entries[shown.scheme] = Line2D([], [], color=look["color"], marker=look["marker"] * markers)
-    for shown in runs:
-        if variant := ", ".join(shown.variant(without)):
-            entries[variant] = Line2D([], [], color="0.25", linestyle=dash_of(shown, runs, without))
-    if any(shown.diverged for shown in runs):
-        entries["diverged"] = Line2D([], [], color="0.25", marker="X", linestyle="")
-    figure.legend(entries.values(), entries.keys(), loc="outside right upper", handlelength=3)
 
 
 def _draw_panel(axes: Axes, curves: list[Curve], column: str, scale: str) -> None:

@@ -144,7 +144,7 @@ def _bound(value: float) -> str:
     """Three decimals, unless they would hide that the value is outside [0, 1]."""
     if BOUNDS_MARGIN < max(-value, value - 1) < 1e-3:
         return f"−{-value:.0e}" if value < 0 else f"1 + {value - 1:.0e}"
-    return f"{round(value, 3) + 0.0:.3f}".replace("-", "−")
+    return format(round(value, 3) + 0.0, ".3f" if abs(value) < 100 else ".2g").replace("-", "−")
 
 
 def _ending(shown: Shown) -> str:

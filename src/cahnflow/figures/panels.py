@@ -30,8 +30,9 @@ def compose(
     aspect = max(shape[0] / shape[1] for shape in shapes)
     width = zoom * _PANEL_INCHES / max(aspect, 0.6) ** 0.5
     margin = 0.25 * max(label.count("\n") + 1 for label in [*columns, ""])
-    size = width * len(columns) + 1.3 + 1.2 * any(rows), (width * aspect + 0.3) * len(rows) + margin
-    figure = Figure(figsize=(size[0], max(size[1], 2.2)))
+    row_labels = 0.09 * max(len(line) for label in rows for line in label.split("\n"))
+    size = width * len(columns) + 1.6 + row_labels, (width * aspect + 0.3) * len(rows) + margin
+    figure = Figure(figsize=(size[0], max(size[1], 2.2)), layout="compressed")
     grid = figure.subplots(len(rows), len(columns), squeeze=False)
     for (i, j), axes in np.ndenumerate(grid):
         image, note = panels[i][j]
@@ -39,6 +40,8 @@ def compose(
         if j == 0:
             axes.set_ylabel(rows[i], rotation=0, ha="right", va="center")
         if image is None:
+            axes.set_box_aspect(aspect)
+            note = note.replace(" $t$", "\n$t$")
             axes.text(
                 0.5, 0.5, note, ha="center", va="center", color="0.3", transform=axes.transAxes
             )

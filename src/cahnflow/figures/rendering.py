@@ -47,8 +47,8 @@ class Renderer:
         with self._scene() as plotter:
             if solid:
                 # Slightly off the middle, where a structured mesh has its faces.
-                centre = np.array(grid.center) + 1e-5 * grid.length
-                slices = grid.slice_orthogonal(*centre).combine()
+                x, y, z = np.array(grid.center) + 1e-5 * grid.length
+                slices = grid.slice_orthogonal(x=x, y=y, z=z).combine()
                 plotter.add_mesh(slices, **self._colouring(slices), ambient=0.65, diffuse=0.4)
                 return self._obliquely(grid.bounds)
             plotter.add_mesh(grid, **self._colouring(grid), lighting=False)
@@ -56,7 +56,8 @@ class Renderer:
 
     def height(self, grid: Any) -> Image:
         """A 2D field as a landscape, in a frame that spans [0, 1]."""
-        rise = 0.3 * grid.length
+        # A field that has blown up is flattened to fit.
+        rise = 0.3 * grid.length / max(1, np.abs(grid[_plotted(grid)]).max() / 2)
         with self._scene() as plotter:
             landscape = grid.warp_by_scalar(_plotted(grid), factor=rise, normal=(0, 0, 1))
             plotter.add_mesh(landscape, **self._colouring(landscape), ambient=0.45, diffuse=0.6)
