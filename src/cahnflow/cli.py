@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import cahnflow
@@ -18,6 +19,9 @@ def main() -> None:
         named = len(words) > 1 and not words[1].startswith("-")
         given = parser.parse_args(words[: 1 + named])
         given.options = words[1 + named :]
+        for before, word in pairwise(given.options):
+            if word.endswith((".yaml", ".yml")) and "=" not in word and "profile" not in before:
+                parser.error(f"put the study file first: cahnflow run {word} [OPTION...]")
     else:
         given = parser.parse_args(words)
     arguments = vars(given)

@@ -91,6 +91,17 @@ def test_unusable_cells_are_named(tmp_path, options, expected):
         build_mesh(gmsh_file(tmp_path / "mesh.msh", **options))
 
 
+def test_parts_that_touch_without_sharing_nodes_are_refused(tmp_path):
+    with gmsh_session() as gmsh:
+        for x in (0, 1):
+            gmsh.model.occ.addRectangle(x, 0, 0, 1, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(2)
+        gmsh.write(str(tmp_path / "halves.msh"))
+    with pytest.raises(InputError, match=r"coincident nodes, as at \(1, "):
+        build_mesh(MeshFile(file=str(tmp_path / "halves.msh")))
+
+
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [

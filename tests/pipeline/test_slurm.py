@@ -113,6 +113,12 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     assert (tmp_path / "results/report.html").exists()
 
 
+def test_losing_the_profiles_settings_is_refused(submit, tmp_path):
+    write_study(tmp_path, {"s": STIRRED})
+    assert submit("--default-resources", "slurm_partition=main").wait(120) != 0
+    assert "mpi_launcher is not set" in (tmp_path / "log").read_text()
+
+
 def test_a_launcher_that_starts_lone_ranks_is_named(cluster, plan):
     job = SolveJob(plan())
     printed = call(

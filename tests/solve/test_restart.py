@@ -11,7 +11,7 @@ import cahnflow
 from cahnflow.runtime.files import read_json, write_json
 from support.cases import VORTEX, assert_same_run, formula
 from support.jobs import SolveJob
-from support.processes import kill, start, wait_for
+from support.processes import call, kill, start, wait_for
 
 LONG = {"velocity": formula(VORTEX), "time": {"step": 2e-4, "end": 0.5, "frames": 20}}
 UNSTEADY = formula([f"cos(9*t)*{v}" for v in VORTEX])
@@ -137,6 +137,16 @@ def test_an_unknown_checkpoint_format_is_refused_and_kept(stopped):
     assert "format version 99" in printed
     assert "Traceback" not in printed
     assert len(stopped.checkpoints()) == 2
+
+
+def test_a_checkpoint_at_the_very_end_is_enough(plan):
+    job = SolveJob(plan(solver={"petsc": {"pc_type": "lu"}}))
+    job.work.mkdir(parents=True)
+    (job.work / "staged").touch()  # in the way of the last stage
+    call(job.command(interval=1e-9), ok=False)
+    (job.work / "staged").unlink()
+    assert "Resuming from the checkpoint at step 5," in job.finish()
+    assert_as_uninterrupted(job, restarts=1)
 
 
 def test_a_finished_run_is_not_solved_again_if_the_workflow_missed_it(plan):

@@ -104,8 +104,9 @@ def test_petsc_options_are_used_or_reported(solve, caplog):
     run = solve(solver={"petsc": {"ksp_type": "preonly", "pc_type": "lu", "pc_typo": 1}})
     assert run.record["iterations"]["krylov"] == run.record["iterations"]["newton"]
     assert [record.args for record in caplog.records] == [("pc_typo",)]
-    with pytest.raises(InputError, match=r"solver\.petsc"):
-        solve(solver={"petsc": {"pc_type": "magic"}})
+    for wrong in ({"pc_type": "magic"}, {"pc_type": "lu", "pc_factor_mat_solver_type": "magic"}):
+        with pytest.raises(InputError, match=r"solver\.petsc"):
+            solve(solver={"petsc": wrong})
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

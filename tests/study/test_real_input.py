@@ -65,6 +65,7 @@ def test_variants_give_the_same_runs(tmp_path, variant):
         ("model.peclet,model.peclet\n1,2\n", "duplicate column 'model.peclet'"),
         ("model.peclet,model.epsilom\n1,2\n", "Did you mean 'model.epsilon'?"),
         ("model.peclet,model.epsilon\n#N/A,1\n", "line 2, column model.peclet: #N/A is a spread"),
+        ("model.peclet;time.snapshots\n0,5;[2,5]\n", "'[2,5]' is ambiguous"),
         ("epsilon\n1\n", "found no header"),
         ("model.epsilon\n\n", "no cases below the header"),
     ],

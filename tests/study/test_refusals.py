@@ -74,6 +74,8 @@ def start(value):
             {"sweep": "{initial.seed: {from: 1, to: 999}, mesh.cells: {from: 1, to: 999}}"},
             "past the limit of 10,000",
         ),
+        ({"sweep": "{model.epsilon: {from: 0.01, to: 0.04}}"}, "steps of 1 do not land on 'to'"),
+        (start("+".join(["(" + "+".join(["1e9"] * 30) + ")"] * 30)), "the limit is 4,000"),
         ({"reference": "{mesh.cells: 8}"}, "reference: it is no finer than its runs"),
         ({"reference": "{mesh.cells: 4, time.step: 1e-4}"}, "no finer"),
         ({"reference": "{mesh.cells: 16, time.end: 1}"}, "both need one time.end"),

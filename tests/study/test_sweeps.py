@@ -51,6 +51,12 @@ def test_each_case_has_the_reference_with_its_own_physics(plan):
     assert len(made.runs) == 6
 
 
+def test_a_reference_with_other_noise_gets_a_warning(plan):
+    in_space, in_time = plan(reference={"mesh.cells": 16}), plan(reference={"time.step": 1e-4})
+    assert "other noise" in in_space.warnings(in_space.studies["study"])[0]
+    assert in_time.warnings(in_time.studies["study"]) == []
+
+
 def test_equal_runs_in_two_studies_are_one(tmp_path):
     explicit = small_case(model={"epsilon": "5e-2", "peclet": 1}, scheme="DG_UPW", ranks=2)
     made = plan_studies({"studies": {"a": small_case(), "b": explicit}}, tmp_path)

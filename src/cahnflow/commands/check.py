@@ -20,6 +20,9 @@ def main(study: Path) -> None:
             [name, label, cells, steps, ranks, duration(cost.seconds), memory(cost.memory_mb)]
         )
     print(table(["study", "run", "cells", "steps", "ranks", "time", "memory"], rows))
+    for entry in plan.studies.values():
+        for warning in plan.warnings(entry):
+            print(f"\nWarning, {entry.name}: {warning}")
     left = [run for run in plan.runs.values() if not is_current(plan.results, run)]
     seconds = sum(costs.solve_cost(run, 1).seconds for run in left)
     print(

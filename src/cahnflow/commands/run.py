@@ -19,7 +19,9 @@ _ONLY_LOOKS = re.compile(
 
 
 def main(study: Path, options: list[str]) -> int:
-    plan = plan_file(study)
+    # Snakemake's --config may move the results, where the progress is read.
+    moved = [word.partition("=")[2] for word in options if word.startswith("results=")]
+    plan = plan_file(study, {"results": moved[-1]} if moved else {})
     command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
     command += _with_packaged_profile(options)
     if not any(map(_SETS_CORES.match, options)):

@@ -49,6 +49,10 @@ class Domain:
         return Facets(self.local, of_cells, self.cell_numbers, self.owned)
 
     @cached_property
+    def h(self) -> float:
+        return self.largest(self.local.diameters)
+
+    @cached_property
     def bounds(self) -> Floats:
         """The least and the greatest coordinate along each axis."""
         least = [-self.largest(-x) for x in self.local.points.T]

@@ -20,7 +20,7 @@ def initial_values(settings: InitialSettings, model: Model, domain: Domain, degr
         if isinstance(settings, InitialFormula):
             return sample_formula("initial.value", settings.value, points)
         assert not isinstance(settings, Noise)
-        return sample_file("initial", settings, points, smooth=degree > 0)
+        return sample_file("initial", settings, points, domain.h, smooth=degree > 0)
 
     if isinstance(settings, Noise):
         values = _noise(settings, domain, degree)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cahnflow.geometry.checks import spell
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError, excerpt
@@ -15,14 +16,14 @@ def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Fl
     values = np.broadcast_to(formulas.evaluate(formula, variables), len(points))
     if not (finite := np.isfinite(values)).all():
         raise InputError(
-            f"{key}: {excerpt(formula)} is NaN or infinite at {_spell(points[finite.argmin()])}. "
+            f"{key}: {excerpt(formula)} is NaN or infinite at {spell(points[finite.argmin()])}. "
             "Mend the formula so that it has a value everywhere."
         )
     return values
 
 
-def sample_file(key: str, settings: FieldFile, points: Floats, *, smooth: bool) -> Floats:
-    """With `smooth`, data given by cell is first averaged to the file's vertices."""
+def sample_file(key: str, settings: FieldFile, points: Floats, h: float, *, smooth: bool) -> Floats:
+    """At points of a mesh of size `h`. With `smooth`, cell data is first averaged to vertices."""
     field = read_field_file(settings, vector=key == "velocity")
     source = field.mesh
     if source.dimension != points.shape[1]:
@@ -36,15 +37,14 @@ def sample_file(key: str, settings: FieldFile, points: Floats, *, smooth: bool) 
     else:
         nudge = 1e-9 * np.ptp(source.points, axis=0) * np.sqrt([2, 3, 5][: source.dimension])
     cells, places = Locator(source).locate(points + nudge)
-    if places.min(initial=0) < -0.5:
+    # Just outside the file's polygon, take the value on its edge: extrapolation could overshoot.
+    inside = np.maximum(places, 0)
+    inside /= inside.sum(axis=1, keepdims=True)
+    corners = source.points[source.cells[cells]]
+    gaps = np.linalg.norm(np.einsum("pv,pvx->px", places - inside, corners), axis=1)
+    if gaps.max(initial=0) > 0.5 * max(h, source.diameters.max()):
         raise InputError(
             f"{key}.file: {settings.file} does not cover the mesh: it has no cell near "
-            f"{_spell(points[places.min(axis=1).argmin()])}. Check its units and position."
+            f"{spell(points[gaps.argmax()])}. Check its units and position."
         )
-    # Just outside the file's polygon, take the value on its edge: extrapolation could overshoot.
-    places = np.maximum(places, 0)
-    return field.at(cells, places / places.sum(axis=1, keepdims=True))
-
-
-def _spell(point: Floats) -> str:
-    return f"({', '.join(f'{x:g}' for x in point)})"
+    return field.at(cells, inside)

@@ -68,7 +68,7 @@ class Velocity:
         points, dofmap = self._nodes
         if isinstance(settings, VelocityFormula):
             return _sample(settings, points, t)[dofmap]
-        return sample_file("velocity", settings, points, smooth=True)[dofmap]
+        return sample_file("velocity", settings, points, self._domain.h, smooth=True)[dofmap]
 
     @cached_property
     def _nodes(self) -> tuple[Floats, np.ndarray]:

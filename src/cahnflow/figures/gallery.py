@@ -6,6 +6,7 @@ from contextlib import closing
 
 import matplotlib as mpl
 
+from cahnflow.analysis.tables import run_folder
 from cahnflow.figures import style
 from cahnflow.figures.convergence import draw_convergence
 from cahnflow.figures.curves import draw_histories
@@ -16,18 +17,21 @@ from cahnflow.figures.series import shown_runs
 from cahnflow.figures.two_parameters import draw_planes
 from cahnflow.runtime.files import write_json
 from cahnflow.store.tables import read_table
+from cahnflow.study.digests import file_digest
 from cahnflow.study.plan import Plan, Study
 
 log = logging.getLogger(__name__)
 
 
 def draw_study(plan: Plan, study: Study) -> None:
-    plan.results.figures(study.name).mkdir(parents=True, exist_ok=True)
+    (folder := plan.results.figures(study.name)).mkdir(parents=True, exist_ok=True)
     index = []
     with mpl.rc_context(style.SETTINGS):
         for picture in _pictures(plan, study):
             log.info("Drew %s.", picture.name)
-            index.append(picture._asdict())
+            # By this digest Snakemake sees that the report is out of date.
+            shown = folder / (picture.name + picture.suffixes[0])
+            index.append(picture._asdict() | {"sha256": file_digest(shown)})
     write_json(plan.results.figure_index(study.name), index)
 
 
@@ -35,7 +39,10 @@ def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
     folder, rows = plan.results.figures(study.name), shown_runs(plan, study)
     runs = list({shown.run.folder: shown for shown in rows}.values())
     if study.comparisons:
-        yield from draw_convergence(rows, read_table(plan.results.errors_table(study.name)), folder)
+        # By run: the table may be from before the sweep was put in another order.
+        errors = read_table(plan.results.errors_table(study.name)).drop_duplicates("run")
+        ordered = errors.set_index("run").loc[[run_folder(plan, row.run) for row in study.rows]]
+        yield from draw_convergence(rows, ordered, folder)
     colours = style.phase_colours(study.figures.colormap)
     with closing(Renderer(colours)) as renderer:
         painter = FieldPainter(renderer, colours, folder)

@@ -53,11 +53,27 @@ def tidy_mesh(
     mesh = SimplexMesh(points[:, :dimension].copy(), cells.reshape(-1, dimension + 1))
     flat = mesh.volumes <= 1e-13 * mesh.diameters**dimension
     if flat.any():
-        where = ", ".join(f"{x:g}" for x in mesh.points[mesh.cells[flat.argmax()]].mean(axis=0))
+        where = spell(mesh.points[mesh.cells[flat.argmax()]].mean(axis=0))
         raise InputError(
-            f"it has {flat.sum()} zero-volume cell(s), the first near ({where}). Mesh it again."
+            f"it has {flat.sum()} zero-volume cell(s), the first near {where}. Mesh it again."
         )
     return TidyMesh(mesh, block.nodes[kept], block.numbers[kept])
+
+
+def check_joined(mesh: SimplexMesh) -> None:
+    """Between parts that touch without sharing their nodes, there would be an unseen wall."""
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(mesh.points).query_pairs(1e-6 * mesh.diameters.min(), output_type="ndarray")
+    if len(pairs):
+        raise InputError(
+            f"it has {len(pairs)} pair(s) of coincident nodes, as at {spell(mesh.points[pairs[0, 0]])}, "
+            "so its parts are not joined. In Gmsh, add 'Coherence;' and mesh it again."
+        )
+
+
+def spell(point: Floats) -> str:
+    return f"({', '.join(f'{x:g}' for x in point)})"
 
 
 def _simplices(blocks: list[RawCells], allow_midpoints: bool) -> RawCells:

@@ -46,6 +46,14 @@ class Context:
             write_text(self._path, self._text)
         return [sys.executable, "-m", "cahnflow.pipeline.job", str(self._path)]
 
+    def check_site(self) -> None:
+        if self._workflow.non_local_exec and not self.site.mpi_launcher:
+            sys.exit(
+                "cahnflow: the default resource mpi_launcher is not set. Use --profile slurm, and "
+                "put your account and partition in slurm/config.yaml: --default-resources would "
+                "replace all the settings at its top."
+            )
+
     def summary_digest(self, study: str, stage: str) -> str:
         """Of all that a study's tables or figures show, apart from the runs' own files."""
         entry = self.plan.studies[study]

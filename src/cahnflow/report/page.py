@@ -52,6 +52,7 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
     versions = pd.DataFrame([record["versions"] for record in records.values()])
     return {
         "name": study.name,
+        "warnings": plan.warnings(study),
         "verdicts": judge(own),
         "figures": [
             picture

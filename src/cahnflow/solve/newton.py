@@ -3,6 +3,8 @@
 import logging
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -64,7 +66,8 @@ class Newton:
             if careful != self._careful:
                 self._careful = careful
                 snes.getLineSearch().setType("bt" if careful else self._line_search)
-            snes.solve(None, x.changed())
+            with self._blaming_options():
+                snes.solve(None, x.changed())
             if (reason := snes.getConvergedReason()) > 0:
                 break
             self._reuse.forget()
@@ -83,7 +86,7 @@ class Newton:
         self._ksp.solve(load.changed(), out.vec)
 
     def unused_options(self) -> list[str]:
-        if self._solvers[0].options.items() >= self._settings.petsc.items():
+        if self._snes and self._solvers[0].options.items() >= self._settings.petsc.items():
             return [
                 key
                 for key in self._settings.petsc
@@ -96,6 +99,15 @@ class Newton:
         if self._snes is not None:
             self._snes.destroy()
             self._snes = None
+
+    @contextmanager
+    def _blaming_options(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self._settings.petsc:
+                raise
+            raise InputError(f"solver.petsc: PETSc fails with these options.\n{error}") from None
 
     def _escalate(self) -> None:
         log.info(
@@ -114,10 +126,8 @@ class Newton:
         snes.setJacobian(self._linearise, self._jacobian, self._preconditioned)
         options = {"snes_linesearch_type": "none", "snes_max_it": _MAX_ITERATIONS}
         options |= self._solvers[0].options
-        try:
+        with self._blaming_options():
             self._options = configure(snes, options)
-        except PETSc.Error as error:
-            raise InputError(f"solver.petsc: PETSc refuses these options.\n{error}") from None
         snes.setConvergenceTest(self._judge)
         self._ksp, self._careful = snes.getKSP(), False
         self._line_search, self._own_rtol = (

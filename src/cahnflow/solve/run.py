@@ -64,8 +64,8 @@ def _solve(
             loop.begin(initial_values(case.initial, case.model, domain, scheme.u_degree))
         setup_seconds = time.perf_counter() - began
         divergence, progress = loop.run(interval), loop.progress
-    for option in stepper.newton.unused_options():
-        log.warning("solver.petsc: PETSc never read '%s'. Is it misspelt?", option)
+        for option in stepper.newton.unused_options():
+            log.warning("solver.petsc: PETSc never read '%s'. Is it misspelt?", option)
     peak_memory = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     if comm.rank > 0:
         return

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from meshio import ReadError
 
-from cahnflow.geometry.checks import RawCells, tidy_mesh
+from cahnflow.geometry.checks import RawCells, check_joined, tidy_mesh
 from cahnflow.geometry.simplices import CellField, SimplexMesh, edges
 from cahnflow.refusal import InputError, suggest
 from cahnflow.store.vtu import VTK_EDGES
@@ -42,9 +42,13 @@ def gmsh_session() -> Iterator[Any]:
 def read_mesh_file(settings: MeshFile) -> SimplexMesh:
     with _naming(path := verified_path(settings)):
         if path.suffix.lower() == ".msh":
-            return tidy_mesh(*_read_gmsh(path)).mesh
-        grid = _read_grid(path)
-        return tidy_mesh(np.asarray(grid.points), _vtk_cells(grid), merge_points=True).mesh
+            mesh = tidy_mesh(*_read_gmsh(path)).mesh
+        else:
+            # Output of parallel or discontinuous solvers repeats its points.
+            grid = _read_grid(path)
+            mesh = tidy_mesh(np.asarray(grid.points), _vtk_cells(grid), merge_points=True).mesh
+        check_joined(mesh)
+        return mesh
 
 
 def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:

@@ -108,4 +108,9 @@ def _cell_value(cell: str, decimal_mark: str | None) -> Any:
         )
     if _DECIMAL_COMMA.match(cell):
         return parse_scalar(cell.replace(",", "."))
+    if cell[0] in "[{" and decimal_mark != "." and re.search(r"\d,\d", cell):
+        raise InputError(
+            f"{excerpt(cell)} is ambiguous: its commas may mark decimals. In a list, write "
+            "decimal points, and a space after each comma."
+        )
     return parse_yaml(cell) if cell[0] in "[{" else parse_scalar(cell)

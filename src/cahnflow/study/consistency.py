@@ -43,6 +43,12 @@ def check_range(low: float, high: float, model: Model) -> None:
         )
 
 
+def starts_differ(run: Case, reference: Case) -> bool:
+    """Noise is drawn for each cell or each vertex, so it is another field on another mesh."""
+    by_cell = {case.scheme.name == "dg-upw" for case in (run, reference)}
+    return isinstance(run.initial, Noise) and (run.mesh != reference.mesh or len(by_cell) > 1)
+
+
 def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) -> None:
     """A reference must be finer than its run in space or in time, and coarser in neither."""
     if run.time.end != reference.time.end or run.time.steady or reference.time.steady:

@@ -44,10 +44,7 @@ _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": 
 @lru_cache(maxsize=1024)
 def normalise(text: str, variables: str) -> str:
     """Check a formula and spell it one way, so that retyping it changes no run's identity."""
-    if len(text) > limits.FORMULA_LENGTH:
-        raise InputError(
-            f"the formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}."
-        )
+    _check_length(text)
     if "#" in text:
         raise InputError(f"the formula {excerpt(text)} may not contain '#'. Remove the comment.")
     try:
@@ -63,7 +60,9 @@ def normalise(text: str, variables: str) -> str:
             "product with *, as in 2*x."
         ) from None
     _check(tree, variables, depth=0)
-    return ast.unparse(tree)
+    # Jobs check this spelling again, so it too must be within the limit.
+    _check_length(spelled := ast.unparse(tree))
+    return spelled
 
 
 def uses(formula: str, variable: str) -> bool:
@@ -99,8 +98,18 @@ def _parse(text: str) -> ast.expr:
     return ast.parse(text, mode="eval").body
 
 
+def _check_length(text: str) -> None:
+    if (length := len("".join(text.split()))) > limits.FORMULA_LENGTH:
+        raise InputError(
+            f"the formula has {length:,} characters; the limit is {limits.FORMULA_LENGTH:,}."
+        )
+
+
 def _too_deep() -> InputError:
-    return InputError(f"the formula is nested past the limit of {limits.FORMULA_DEPTH} levels.")
+    return InputError(
+        f"the formula is nested past the limit of {limits.FORMULA_DEPTH} levels. Each term of a "
+        "sum is a level, so bracket a long sum in groups."
+    )
 
 
 def _check(node: ast.expr, variables: str, depth: int) -> None:

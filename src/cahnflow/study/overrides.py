@@ -51,7 +51,10 @@ def apply(settings: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
             continue
         section = result[name] = _as_section(name, result.get(name, {}))
         if key.startswith("solver.petsc."):
-            section["petsc"] = {**section.get("petsc", {}), inner.partition(".")[2]: overrides[key]}
+            section["petsc"] = {
+                **_as_section("solver.petsc", section.get("petsc") or {}),
+                inner.partition(".")[2]: overrides[key],
+            }
             continue
         section[inner] = overrides[key]
         if key in _RIVALS and f"mesh.{_RIVALS[key]}" not in overrides:

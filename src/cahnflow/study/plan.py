@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from cahnflow.study.consistency import starts_differ
 from cahnflow.study.digests import digest
 from cahnflow.study.layout import Results
 from cahnflow.study.settings import Case, NoVelocity
@@ -80,6 +81,15 @@ class Plan(_Planned):
     @cached_property
     def results(self) -> Results:
         return Results(Path(self.results_folder))
+
+    def warnings(self, study: Study) -> list[str]:
+        cases = ((self.runs[run].case, self.runs[fine].case) for run, fine in study.comparisons)
+        if any(starts_differ(*pair) for pair in cases):
+            return [
+                "The reference draws other noise than its runs, so the errors do not measure "
+                "convergence. Start from a formula or a file."
+            ]
+        return []
 
     @cached_property
     def meshes(self) -> dict[str, PlannedRun]:

@@ -143,7 +143,9 @@ def _shown(run: PlannedRun, key: str, settings: dict[str, Any]) -> Any:
     if key.startswith("solver.petsc."):
         return section.petsc.get(inner.partition(".")[2])
     if isinstance(section, FromFile) and inner in ("", "file"):
-        return fold_keys(settings[name])["file"]
+        given = fold_keys(settings[name])["file"]
+        others = section.model_dump(exclude={"kind", "file", "sha256"}, exclude_defaults=True)
+        return _plain({"file": given} | others) if others and not inner else given
     return _plain(getattr(section, inner, None) if inner else section)
 
 

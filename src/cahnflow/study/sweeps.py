@@ -38,6 +38,8 @@ class Range(Section):
             step = math.copysign(self.step or 1, self.to - self.start)
             if (intervals := (self.to - self.start) / step + 1e-9) >= limits.RUNS_IN_STUDY:
                 raise _too_many(intervals + 1)
+            if intervals % 1 > 1e-6:
+                raise InputError(f"steps of {abs(step):g} do not land on 'to'. Give a 'count'.")
             exact = [self.start + k * step for k in range(int(intervals) + 1)]
         # Rounded, so that 0.1 + 0.2 is the same run as 0.3.
         noise = 0 if self.scale == "log" else 1e-14 * max(abs(self.start), abs(self.to))
