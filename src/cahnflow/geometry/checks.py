@@ -66,8 +66,9 @@ def check_joined(mesh: SimplexMesh) -> None:
 
     pairs = KDTree(mesh.points).query_pairs(1e-6 * mesh.diameters.min(), output_type="ndarray")
     if len(pairs):
+        where = spell(mesh.points[pairs[0, 0]])
         raise InputError(
-            f"it has {len(pairs)} pair(s) of coincident nodes, as at {spell(mesh.points[pairs[0, 0]])}, "
+            f"it has {len(pairs)} pair(s) of coincident nodes, as at {where}, "
             "so its parts are not joined. In Gmsh, add 'Coherence;' and mesh it again."
         )
 
