@@ -11,7 +11,7 @@ import yaml
 
 import cahnflow
 from benchmarks.cases import ROOT, SCRATCH, paper_case, solve
-from cahnflow.store.housekeeping import is_current
+from cahnflow.study.layout import RUN_RECORD
 from cahnflow.study import costs
 from cahnflow.study.planning import plan_file
 
@@ -61,7 +61,7 @@ def estimates(options: Namespace) -> Iterator[str]:
     """Measured over estimated time and memory, for the finished runs of --study."""
     plan = plan_file(options.study)
     for planned in plan.runs.values():
-        if is_current(plan.results, planned):
+        if (plan.results.run(planned.key) / RUN_RECORD).exists():
             record = cahnflow.load(plan.results.run(planned.key)).record
             cost = costs.solve_cost(planned, record["ranks"])
             seconds = record["setup_seconds"] + record["loop_seconds"]
