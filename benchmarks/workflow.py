@@ -11,8 +11,8 @@ import yaml
 
 import cahnflow
 from benchmarks.cases import ROOT, SCRATCH, paper_case, solve
-from cahnflow.study.layout import RUN_RECORD
 from cahnflow.study import costs
+from cahnflow.study.layout import RUN_RECORD
 from cahnflow.study.planning import plan_file
 
 _NUMERICAL = {"numpy", "scipy", "pandas", "numba", "dolfinx", "mpi4py", "matplotlib", "pyvista"}

@@ -19,7 +19,9 @@ _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 6, 10, 64
 _OUTCOMES = {
     "final energy": lambda record: record["energy"],
     "final interface size": lambda record: record["interface"],
-    "farthest outside [0, 1]": lambda record: max(0, -record["min_u"], record["max_u"] - 1),
+    "farthest outside [0, 1]": lambda record: round(
+        max(0, -record["min_u"], record["max_u"] - 1), 9
+    ),
 }
 
 
