@@ -30,10 +30,6 @@ def assemble_matrix(form: Any, comm: MPI.Comm) -> PETSc.Mat:
     return matrix
 
 
-def integrate(form: Any, comm: MPI.Comm) -> float:
-    return float(comm.allreduce(fem.assemble_scalar(compile_form(form, comm))))
-
-
 @contextmanager
 def _usable_cache() -> Iterator[Path]:
     cache = cache_folder("forms")

@@ -39,6 +39,7 @@ class Reuse:
         self, iteration: int, reduction: float, linear_reduction: float, krylov: int, fresh: bool
     ) -> None:
         self._work += krylov + _NEWTON_OVERHEAD
+        # What the linear solver did not leave is put down to the Jacobian.
         self.mismatch = math.sqrt(abs(reduction**2 - linear_reduction**2))
         if iteration == 0:
             self._first_mismatch = 0.9 * self._first_mismatch if fresh else self.mismatch

@@ -9,7 +9,6 @@ from cahnflow.study.section import Positive, Section
 class SchemeSettings(Section):
     module: ClassVar[str]
     """The module in `cahnflow.schemes` whose `SCHEME` is the implementation."""
-    keeps_bounds: ClassVar[bool] = False
 
     name: str
     degree: Literal[1, 2] = 1
@@ -32,7 +31,6 @@ class SchemeSettings(Section):
 
 class DgUpwSettings(SchemeSettings):
     module = "dg_upw"
-    keeps_bounds = True
 
     name: Literal["dg-upw"]
     degree: Literal[1] = 1
