@@ -84,7 +84,7 @@ def assert_as_local(plan, folder):
 def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     cluster, submit, tmp_path
 ):
-    cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 6}]
+    cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 9}]
     study = write_study(
         tmp_path, {"on two nodes": STIRRED | {"cases": cases}}, checkpoint_seconds=0.2
     )
@@ -98,7 +98,7 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
         workflow,
         pause=0.05,
     )
-    assert re.search(r"time.end=6 +running", cli(tmp_path, "status", original))
+    assert re.search(r"time.end=9 +running", cli(tmp_path, "status", original))
     job, nodes = call(["squeue", "--noheader", "--states=R", "--format=%i %N"], env=cluster).split()
     assert nodes == "node[1-2]"
     call(["scancel", job], env=cluster)

@@ -13,7 +13,7 @@ from support.cases import VORTEX, assert_same_run, formula
 from support.jobs import SolveJob
 from support.processes import call, kill, start, wait_for
 
-LONG = {"velocity": formula(VORTEX), "time": {"step": 2e-4, "end": 0.5, "frames": 20}}
+LONG = {"velocity": formula(VORTEX), "time": {"step": 2e-4, "end": 1, "frames": 20}}
 UNSTEADY = formula([f"cos(9*t)*{v}" for v in VORTEX])
 ADAPTIVE = {"step": 1e-5, "end": 0.3, "frames": 20, "adaptive": True, "tolerance": 1e-6}
 
