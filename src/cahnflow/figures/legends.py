@@ -8,6 +8,8 @@ from matplotlib.lines import Line2D
 from cahnflow.figures.series import Shown, spread
 from cahnflow.figures.style import DASHES, scheme_look
 
+_LINE_LENGTH = 32  # a wider legend would squeeze the axes
+
 
 def distinguishable(runs: list[Shown], without: list[str]) -> list[Shown]:
     """The runs of as many variants as there are kinds of dashes."""
@@ -27,7 +29,8 @@ def add_legend(
         look = scheme_look(shown.scheme)
         entries[shown.scheme] = Line2D([], [], color=look["color"], marker=look["marker"] * markers)
     for shown in runs:
-        if variant := ", ".join(shown.variant(without)):
+        parts = shown.variant(without)
+        if variant := (", " if sum(map(len, parts)) <= _LINE_LENGTH else "\n").join(parts):
             entries[variant] = Line2D([], [], color="0.25", linestyle=dash_of(shown, runs, without))
     if any(shown.diverged for shown in runs):
         entries["diverged"] = Line2D([], [], color="0.25", marker="X", linestyle="")
