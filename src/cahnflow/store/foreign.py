@@ -12,9 +12,9 @@ import numpy as np
 from meshio import ReadError
 
 from cahnflow.geometry.checks import RawCells, check_joined, tidy_mesh
-from cahnflow.geometry.simplices import CellField, SimplexMesh, edges
+from cahnflow.geometry.simplices import CellField, SimplexMesh
 from cahnflow.refusal import InputError, suggest
-from cahnflow.store.vtu import VTK_EDGES
+from cahnflow.store.vtu import vtk_order
 from cahnflow.store.xdmf import read_xdmf
 from cahnflow.study.digests import verified_path
 from cahnflow.study.settings import FieldFile, MeshFile
@@ -154,11 +154,10 @@ def _vtk_cells(grid: Any) -> list[RawCells]:
 
 def _basix_order(nodes: np.ndarray, mesh: SimplexMesh) -> np.ndarray:
     """Each cell's nodes of degree 1 or 2; of a higher degree, its vertices alone."""
-    vertices, vtk_edges = mesh.dimension + 1, VTK_EDGES[mesh.dimension]
-    if nodes.shape[1] != vertices + len(vtk_edges):
-        return nodes[:, :vertices]
-    midpoints = [vertices + vtk_edges.index(edge) for edge in edges(mesh.dimension)]
-    return nodes[:, [*range(vertices), *midpoints]]
+    quadratic = vtk_order(mesh.dimension, 2)
+    if nodes.shape[1] != len(quadratic):
+        return nodes[:, : mesh.dimension + 1]
+    return nodes[:, np.argsort(quadratic)]
 
 
 def _choose_array(grid: Any, wanted: str | None, *, vector: bool) -> str:

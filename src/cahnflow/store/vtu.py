@@ -10,7 +10,7 @@ import numpy as np
 from cahnflow.geometry.simplices import CellField, SimplexMesh, edges, lagrange_nodes
 
 # The vertices of each edge, in VTK's order of the midpoint nodes.
-VTK_EDGES = {2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]}
+_VTK_EDGES = {2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]}
 _CELL_TYPES = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
 
 
@@ -30,7 +30,7 @@ def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: b
         else:
             point_data[name] = np.empty(len(points))
             point_data[name][nodes] = field.values
-    cells = [(_CELL_TYPES[mesh.dimension, degree], nodes[:, _vtk_order(mesh.dimension, degree)])]
+    cells = [(_CELL_TYPES[mesh.dimension, degree], nodes[:, vtk_order(mesh.dimension, degree)])]
     meshio.vtu.write(path, meshio.Mesh(points, cells, point_data, cell_data))
 
 
@@ -38,7 +38,7 @@ def read_snapshot(path: Path, mesh: SimplexMesh) -> dict[str, CellField]:
     grid = meshio.vtu.read(path)
     (block,) = grid.cells
     degree = 1 if block.data.shape[1] == mesh.dimension + 1 else 2
-    nodes = block.data[:, np.argsort(_vtk_order(mesh.dimension, degree))]
+    nodes = block.data[:, np.argsort(vtk_order(mesh.dimension, degree))]
     return {name: CellField(mesh, values[nodes]) for name, values in grid.point_data.items()} | {
         name: CellField(mesh, values[:, None]) for name, (values,) in grid.cell_data.items()
     }
@@ -53,6 +53,6 @@ def write_series(path: Path, snapshots: Iterable[tuple[float, str]]) -> None:
     ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")
 
 
-def _vtk_order(dimension: int, degree: int) -> list[int]:
-    midpoints = [dimension + 1 + edges(dimension).index(edge) for edge in VTK_EDGES[dimension]]
+def vtk_order(dimension: int, degree: int) -> list[int]:
+    midpoints = [dimension + 1 + edges(dimension).index(edge) for edge in _VTK_EDGES[dimension]]
     return [*range(dimension + 1), *(midpoints if degree == 2 else [])]
