@@ -3,10 +3,12 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from cahnflow.geometry.simplices import Floats
+from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.scheme import Scheme
 from cahnflow.solve.newton import Newton, StepFailure
 from cahnflow.solve.predictor import Predictor
@@ -63,7 +65,7 @@ class Stepper:
         the lag of Eyre's explicit term. The Jacobian turns that defect into an error.
         """
         scheme, rows = self.scheme, self._u_rows
-        defect, work, bend = (scheme.layout.vector() for _ in range(3))
+        defect, work, bend = self._scratch
         scheme.assemble_load(self.new, defect)
         defect.owned -= scheme.load.owned
         bend.array[:] = (self.old.array + scheme.dt * self.rate.array - self.new.array) / 2
@@ -73,6 +75,11 @@ class Stepper:
         scheme.assemble_load(bend, work)
         square = scheme.domain.total(bend.owned[rows] * work.owned[rows]) / scheme.domain.volume
         return math.sqrt(abs(square))
+
+    @cached_property
+    def _scratch(self) -> list[GhostedVector]:
+        """Made once: under MPI, petsc4py puts off freeing a dropped vector."""
+        return [self.scheme.layout.vector() for _ in range(3)]
 
     def remember_rate(self) -> None:
         np.divide(self.new.array - self.old.array, self.scheme.dt, out=self.rate.array)
