@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from cahnflow.pipeline.job import limit_threads
+from cahnflow.pipeline.process import limit_threads
 
 
 def main() -> None:

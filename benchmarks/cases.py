@@ -9,8 +9,8 @@ from typing import Any
 
 import cahnflow
 from cahnflow.store.runs import Run
-from cahnflow.study.overrides import apply
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.overrides import apply
+from cahnflow.planning.planner import plan_file
 
 ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")

@@ -20,7 +20,7 @@ from cahnflow.domain.velocity import Velocity
 from cahnflow.geometry.simplices import Floats, SimplexMesh
 from cahnflow.schemes.model import explicit_term
 from cahnflow.schemes.scheme import create_scheme
-from cahnflow.study.settings import Case, NoVelocity
+from cahnflow.settings.case import Case, NoVelocity
 
 OPTIONS = {
     "snes_linesearch_type": "none",

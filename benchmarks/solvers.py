@@ -7,7 +7,7 @@ from benchmarks.cases import Settings, paper_case, per_step, solve, warm_up
 from cahnflow.store.inputs import read_mesh
 from cahnflow.store.runs import snapshot_file
 from cahnflow.store.vtu import read_snapshot
-from cahnflow.study.settings import Case
+from cahnflow.settings.case import Case
 
 
 def baseline(options: Namespace) -> Iterator[str]:

@@ -11,9 +11,9 @@ import yaml
 
 import cahnflow
 from benchmarks.cases import ROOT, SCRATCH, paper_case, solve
-from cahnflow.study import costs
-from cahnflow.study.layout import RUN_RECORD
-from cahnflow.study.planning import plan_file
+from cahnflow.planning import costs
+from cahnflow.store.layout import RUN_RECORD
+from cahnflow.planning.planner import plan_file
 
 _NUMERICAL = {"numpy", "scipy", "pandas", "numba", "dolfinx", "mpi4py", "matplotlib", "pyvista"}
 _COMPARE = """

@@ -30,7 +30,7 @@ def solve(tmp_path):
 @pytest.fixture
 def plan(tmp_path):
     """Plan one study, named `study`. Keywords replace the sections of the small case."""
-    from cahnflow.study.planning import plan_studies
+    from cahnflow.planning.planner import plan_studies
     from support.cases import small_case
 
     def make(**study):

@@ -5,10 +5,10 @@ import sys
 
 from cahnflow.commands.schema import schema_text
 from cahnflow.study import sources
-from cahnflow.study.scheme_settings import SCHEMES
-from cahnflow.study.settings import Case, Model, Solver, Time
-from cahnflow.study.study_file import Figures, Resources, StudyEntry, StudyFile
-from cahnflow.study.sweeps import Range
+from cahnflow.settings.schemes import SCHEMES
+from cahnflow.settings.case import Case, Model, Solver, Time
+from cahnflow.settings.study_file import Figures, Resources, StudyEntry, StudyFile
+from cahnflow.planning.sweeps import Range
 from support.cases import ROOT
 from support.processes import call
 
@@ -43,7 +43,7 @@ def test_planning_imports_no_numerical_library():
     assert not numerical & loaded_by("cahnflow.pipeline.context")
     # Snakemake itself loads NumPy and pandas, before any Snakefile is read.
     parsing = loaded_by("snakemake", "--list-rules", "--configfile", example)
-    assert "cahnflow.study.planning" in parsing
+    assert "cahnflow.planning.planner" in parsing
     assert not numerical & (parsing - loaded_by("snakemake", "--version"))
 
 

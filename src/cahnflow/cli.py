@@ -60,10 +60,15 @@ def _parser() -> argparse.ArgumentParser:
     add("check", "validate a study file, and list its runs with their rough cost")
     add("run", "run a study file, or carry on with it").add_argument(
         "options", nargs="*", metavar="OPTION",
-        help="passed to Snakemake, such as --cores 2, --dry-run or --profile slurm",
+        help="passed to Snakemake, such as --cores 2, --dry-run or --profile slurm; "
+        "--show-jobs shows its log as it is written",
     )  # fmt: skip
     add("status", "show how far each run is")
-    clean = add("clean", "list the stored runs that no given study file uses", study=False)
+    clean = add(
+        "clean",
+        "list the stored runs that are superseded, or that no given study file uses",
+        study=False,
+    )
     clean.add_argument("studies", nargs="+", type=Path, metavar="STUDY.yaml")
     clean.add_argument("--remove", action="store_true", help="delete them")
     add("schema", "print the JSON Schema of study files", study=False)

@@ -9,8 +9,8 @@ from cahnflow.analysis.published import compare_with_paper
 from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.simplices import CellField, lagrange_nodes
 from cahnflow.store.tables import read_table, write_table
-from cahnflow.study.planning import plan_file
-from cahnflow.study.settings import Round
+from cahnflow.planning.planner import plan_file
+from cahnflow.settings.case import Round
 from support.cases import DIVERGING, ROOT, formula, random_mesh
 from support.stages import solve_and_tabulate
 

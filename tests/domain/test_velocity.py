@@ -10,7 +10,7 @@ from cahnflow.domain.meshes import build_mesh
 from cahnflow.domain.velocity import Velocity
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import CellField, SimplexMesh
-from cahnflow.study.settings import Block, Cavity
+from cahnflow.settings.case import Block, Cavity
 from support.cases import CUBE, ROOT, SCHEMES, VORTEX, formula, save_mesh
 
 CAVITY = {"shape": "rectangle", "size": [2, 1], "h": 0.07}

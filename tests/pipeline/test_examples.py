@@ -6,7 +6,7 @@ import pytest
 
 import cahnflow
 from cahnflow.runtime.files import read_json
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.planner import plan_file
 from support.cases import ROOT
 from support.processes import jobs_of_dry_run, snakemake
 from support.stages import run_everything, solve_and_tabulate

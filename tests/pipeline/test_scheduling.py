@@ -1,7 +1,7 @@
 import pytest
 
 from cahnflow.pipeline.scheduling import Site
-from cahnflow.study import costs
+from cahnflow.planning import costs
 
 CLUSTER = Site("srun --mpi=pmi2", max_runtime=600)
 LARGE = {"mesh": {"shape": "rectangle", "cells": 1000}, "time": {"step": 1e-6, "end": 1e-3}}

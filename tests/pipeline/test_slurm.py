@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cahnflow
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.planner import plan_file
 from support.cases import ROOT, VORTEX, assert_same_run, formula, small_case
 from support.jobs import SolveJob
 from support.processes import call, cli, kill, start, wait_for, write_study

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cahnflow
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.planner import plan_file
 from support.cases import ROOT, random_mesh, save_mesh
 from support.processes import cli, jobs_of_dry_run, snakemake
 

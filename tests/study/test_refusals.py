@@ -3,7 +3,7 @@
 import pytest
 
 from cahnflow import InputError
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.planner import plan_file
 
 GOOD = {
     "mesh": "{shape: rectangle, cells: 8}",

@@ -2,9 +2,9 @@ import jsonschema
 import pytest
 
 from cahnflow.commands.schema import schema_text
-from cahnflow.study.planning import plan_file, plan_studies
-from cahnflow.study.text import read_text
-from cahnflow.study.yaml_file import parse_yaml
+from cahnflow.planning.planner import plan_file, plan_studies
+from cahnflow.reading.text import read_text
+from cahnflow.reading.yaml_file import parse_yaml
 from support.cases import ROOT, small_case
 
 

@@ -1,17 +1,15 @@
-# Meshes, velocities and runs lie under a digest of their settings, and each rule has a digest of
-# its code as a parameter. Parameters that take `resources` or `output` never cause a rerun. Inputs
-# are small records, whose checksums Snakemake compares, so touching them reruns nothing.
+# A job does a batch of tasks, such as many small solves, and `batch` names its first task and how
+# many more there are. Each job has an order, from which its inputs and resources follow.
+# Parameters that take `resources` or `output` never cause a rerun.
 
 from pathlib import Path
 
 from cahnflow.pipeline.context import Context
+from cahnflow.planning.summaries import REPORT
 from cahnflow.runtime.files import read_json
-from cahnflow.store.housekeeping import discard_finished_work
-from cahnflow.study import costs, layout, sources
 
 CONTEXT = Context(workflow, config)
-PLAN, SITE = CONTEXT.plan, CONTEXT.site
-RESULTS = PLAN.results
+SITE, RESULTS = CONTEXT.site, CONTEXT.results
 # A solve's priority is its estimated time, so that the longest is not left to run alone at the end.
 BEFORE_SOLVES = 10**8
 # Records what the jobs need. They run in the Python that runs Snakemake, which has the package.
@@ -19,84 +17,36 @@ ENVIRONMENT = "../envs/cahnflow.yaml"
 
 
 wildcard_constraints:
-    key="[0-9a-f]{16}",
-    run="[a-z0-9-]+",
-    reference="[a-z0-9-]+",
+    batch="[a-z0-9_+-]+",
     study="[^/_][^/]*",
 
 
-def job_command(wildcards, output):
-    return CONTEXT.command
+def order(stage, wildcards):
+    return CONTEXT.order(stage, wildcards.get("batch") or wildcards.get("study") or REPORT)
 
 
-def minutes(cost_of):
-    return lambda wildcards, attempt: SITE.minutes(cost_of(wildcards), attempt)
+def earlier_jobs(stage):
+    return lambda wildcards: CONTEXT.waits_for(stage, wildcards.batch)
 
 
-def memory(cost_of):
-    return lambda wildcards, attempt: SITE.memory_mb(cost_of(wildcards), attempt)
+def earlier_jobs_of_study(stage, output_of):
+    return lambda wildcards: CONTEXT.waits_for(stage, wildcards.study, output_of(wildcards.study))
 
 
-def grouped(stage, cost_of):
-    return lambda wildcards: SITE.group(stage, cost_of(wildcards))
+def job_command(stage):
+    return lambda wildcards, output: CONTEXT.command(order(stage, wildcards))
 
 
-def mesh_cost(wildcards):
-    return costs.mesh_cost(PLAN.meshes[wildcards.key])
+def minutes(stage):
+    return lambda wildcards, attempt: SITE.minutes(order(stage, wildcards), attempt)
 
 
-def velocity_cost(wildcards):
-    return costs.velocity_cost(PLAN.velocities[wildcards.key])
+def memory(stage):
+    return lambda wildcards, attempt: SITE.memory_mb(order(stage, wildcards), attempt)
 
 
-def comparison_cost(wildcards):
-    return costs.comparison_cost(PLAN.runs[wildcards.reference])
-
-
-def figures_cost(wildcards):
-    return costs.figures_cost([PLAN.runs[row.run] for row in PLAN.studies[wildcards.study].rows])
-
-
-def run_of(wildcards):
-    return PLAN.runs[wildcards.run]
-
-
-def mesh_record(run):
-    return RESULTS.mesh(run.mesh_key) / layout.MESH_RECORD
-
-
-def solve_inputs(wildcards):
-    """Ancient, since a mesh made again is the same mesh, and no reason to solve again."""
-    run = run_of(wildcards)
-    velocity = (
-        [RESULTS.velocity(run.velocity_key) / layout.VELOCITY_RECORD] if run.velocity_key else []
-    )
-    return [ancient(path) for path in (mesh_record(run), *velocity)]
-
-
-def run_record(key):
-    return RESULTS.run(key) / layout.RUN_RECORD
-
-
-def run_files(key):
-    return [RESULTS.run(key) / name for name in (layout.RUN_RECORD, layout.HISTORY, layout.SERIES)]
-
-
-def run_records(wildcards):
-    return [run_record(key) for key in PLAN.studies[wildcards.study].run_keys]
-
-
-def comparisons(wildcards):
-    return [RESULTS.comparison(*pair) for pair in PLAN.studies[wildcards.study].comparisons]
-
-
-def study_tables(name):
-    errors = [RESULTS.errors_table(name)] if PLAN.studies[name].comparisons else []
-    return [RESULTS.runs_table(name), *errors]
-
-
-def study_files(name):
-    return [*study_tables(name), RESULTS.figure_index(name)]
+def attempt_number(wildcards, attempt):
+    return attempt
 
 
 def figure_captions(wildcards, output):

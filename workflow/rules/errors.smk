@@ -1,22 +1,19 @@
 rule errors:
     input:
-        run_record("{run}"),
-        run_record("{reference}"),
+        earlier_jobs("errors"),
     output:
-        RESULTS.comparison("{run}", "{reference}"),
+        CONTEXT.receipt("errors"),
     log:
-        RESULTS.log("errors", "{run}_vs_{reference}"),
+        RESULTS.job_log("errors", "{batch}"),
     benchmark:
-        RESULTS.benchmark("errors", "{run}_vs_{reference}")
-    group:
-        grouped("errors", comparison_cost)
+        RESULTS.benchmark("errors", "{batch}")
     conda:
         ENVIRONMENT
     resources:
-        runtime=minutes(comparison_cost),
-        mem_mb=memory(comparison_cost),
+        runtime=minutes("errors"),
+        mem_mb=memory("errors"),
+        attempt=attempt_number,
     params:
-        code=sources.stage_digest("errors"),
-        job=job_command,
+        job=job_command("errors"),
     shell:
-        "{params.job:q} errors {wildcards.run} {wildcards.reference} > {log:q} 2>&1"
+        "{params.job:q} --attempt {resources.attempt} > {log:q} 2>&1"

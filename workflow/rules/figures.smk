@@ -1,7 +1,7 @@
 rule figures:
     input:
-        run_records,
-        lambda wildcards: study_tables(wildcards.study),
+        lambda wildcards: CONTEXT.tables(wildcards.study),
+        earlier_jobs_of_study("figures", RESULTS.figure_index),
     output:
         report(
             directory(RESULTS.figures("{study}")),
@@ -18,11 +18,10 @@ rule figures:
     conda:
         ENVIRONMENT
     resources:
-        runtime=minutes(figures_cost),
-        mem_mb=memory(figures_cost),
+        runtime=minutes("figures"),
+        mem_mb=memory("figures"),
     params:
-        content=lambda wildcards: CONTEXT.summary_digest(wildcards.study, "figures"),
         captions=figure_captions,
-        job=job_command,
+        job=job_command("figures"),
     shell:
-        "{params.job:q} figures {wildcards.study:q} > {log:q} 2>&1"
+        "{params.job:q} > {log:q} 2>&1"

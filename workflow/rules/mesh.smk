@@ -1,20 +1,18 @@
 rule mesh:
     output:
-        RESULTS.mesh("{key}") / layout.MESH_RECORD,
+        CONTEXT.receipt("mesh"),
     log:
-        RESULTS.log("mesh", "{key}"),
+        RESULTS.job_log("mesh", "{batch}"),
     benchmark:
-        RESULTS.benchmark("mesh", "{key}")
+        RESULTS.benchmark("mesh", "{batch}")
     priority: BEFORE_SOLVES
-    group:
-        grouped("mesh", mesh_cost)
     conda:
         ENVIRONMENT
     resources:
-        runtime=minutes(mesh_cost),
-        mem_mb=memory(mesh_cost),
+        runtime=minutes("mesh"),
+        mem_mb=memory("mesh"),
+        attempt=attempt_number,
     params:
-        code=lambda wildcards: sources.mesh_digest(PLAN.meshes[wildcards.key].case.mesh),
-        job=job_command,
+        job=job_command("mesh"),
     shell:
-        "{params.job:q} mesh {wildcards.key} > {log:q} 2>&1"
+        "{params.job:q} --attempt {resources.attempt} > {log:q} 2>&1"

@@ -1,6 +1,7 @@
 rule report:
     input:
-        [study_files(name) for name in PLAN.studies],
+        lambda wildcards: CONTEXT.summaries(),
+        lambda wildcards: CONTEXT.waits_for("report", REPORT, RESULTS.report),
     output:
         RESULTS.report,
     log:
@@ -11,7 +12,6 @@ rule report:
     conda:
         ENVIRONMENT
     params:
-        code=sources.stage_digest("report"),
-        job=job_command,
+        job=job_command("report"),
     shell:
-        "{params.job:q} report > {log:q} 2>&1"
+        "{params.job:q} > {log:q} 2>&1"

@@ -1,30 +1,27 @@
 rule solve:
-    """A coarse run or a reference. Both are runs, so each is solved once for all who need it."""
+    """Coarse runs and references. Both are runs, so each is solved once for all who need it."""
     input:
-        solve_inputs,
+        earlier_jobs("solve"),
     output:
-        run_files("{run}"),
+        CONTEXT.receipt("solve"),
     log:
-        RESULTS.log("solve", "{run}"),
+        RESULTS.job_log("solve", "{batch}"),
     benchmark:
-        RESULTS.benchmark("solve", "{run}")
-    priority: lambda wildcards: round(costs.solve_cost(run_of(wildcards), 1).seconds)
-    group:
-        lambda wildcards: SITE.solve_group(run_of(wildcards))
+        RESULTS.benchmark("solve", "{batch}")
+    priority: lambda wildcards: round(order("solve", wildcards).cost.seconds)
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: SITE.threads(run_of(wildcards))
+    threads: lambda wildcards: SITE.threads(order("solve", wildcards))
     resources:
-        runtime=lambda wildcards, attempt: SITE.solve_minutes(run_of(wildcards), attempt),
-        mem_mb_per_cpu=lambda wildcards, attempt: SITE.rank_memory_mb(run_of(wildcards), attempt),
-        tasks=lambda wildcards: SITE.tasks(run_of(wildcards)),
-        mpi=lambda wildcards: SITE.tasks(run_of(wildcards)) and SITE.mpi_launcher,
+        runtime=minutes("solve"),
+        mem_mb_per_cpu=memory("solve"),
+        tasks=lambda wildcards: SITE.tasks(order("solve", wildcards)),
+        mpi=lambda wildcards: SITE.tasks(order("solve", wildcards)) and SITE.mpi_launcher,
+        attempt=attempt_number,
     params:
-        code=lambda wildcards: run_of(wildcards).code,
-        launch=lambda wildcards, threads, resources: SITE.launch(threads, resources),
-        ranks=lambda wildcards, threads, resources: SITE.ranks(threads, resources),
-        interval=lambda wildcards, resources: SITE.checkpoint_seconds(PLAN, resources),
-        job=job_command,
+        job=job_command("solve"),
+        options=lambda wildcards, threads, resources: SITE.job_options(
+            order("solve", wildcards), threads, resources
+        ),
     shell:
-        "{params.launch:q} {params.job:q} solve {wildcards.run} {params.ranks} {params.interval}"
-        " > {log:q} 2>&1"
+        "{params.job:q} --attempt {resources.attempt} {params.options:q} > {log:q} 2>&1"

@@ -1,6 +1,6 @@
 rule runs_table:
     input:
-        run_records,
+        earlier_jobs_of_study("runs_table", RESULTS.runs_table),
     output:
         report(
             RESULTS.runs_table("{study}"),
@@ -16,16 +16,15 @@ rule runs_table:
     conda:
         ENVIRONMENT
     params:
-        content=lambda wildcards: CONTEXT.summary_digest(wildcards.study, "runs_table"),
-        job=job_command,
+        job=job_command("runs_table"),
     shell:
-        "{params.job:q} runs_table {wildcards.study:q} > {log:q} 2>&1"
+        "{params.job:q} > {log:q} 2>&1"
 
 
 rule errors_table:
     input:
-        run_records,
-        comparisons,
+        RESULTS.runs_table("{study}"),
+        earlier_jobs_of_study("errors_table", RESULTS.errors_table),
     output:
         report(
             RESULTS.errors_table("{study}"),
@@ -41,7 +40,6 @@ rule errors_table:
     conda:
         ENVIRONMENT
     params:
-        content=lambda wildcards: CONTEXT.summary_digest(wildcards.study, "errors_table"),
-        job=job_command,
+        job=job_command("errors_table"),
     shell:
-        "{params.job:q} errors_table {wildcards.study:q} > {log:q} 2>&1"
+        "{params.job:q} > {log:q} 2>&1"

@@ -1,23 +1,21 @@
 rule velocity:
     """The Stokes cavity flow, a formula or a file: measured, and made conservative."""
     input:
-        lambda wildcards: mesh_record(PLAN.velocities[wildcards.key]),
+        earlier_jobs("velocity"),
     output:
-        RESULTS.velocity("{key}") / layout.VELOCITY_RECORD,
+        CONTEXT.receipt("velocity"),
     log:
-        RESULTS.log("velocity", "{key}"),
+        RESULTS.job_log("velocity", "{batch}"),
     benchmark:
-        RESULTS.benchmark("velocity", "{key}")
+        RESULTS.benchmark("velocity", "{batch}")
     priority: BEFORE_SOLVES
-    group:
-        grouped("velocity", velocity_cost)
     conda:
         ENVIRONMENT
     resources:
-        runtime=minutes(velocity_cost),
-        mem_mb=memory(velocity_cost),
+        runtime=minutes("velocity"),
+        mem_mb=memory("velocity"),
+        attempt=attempt_number,
     params:
-        code=lambda wildcards: sources.velocity_digest(PLAN.velocities[wildcards.key].case),
-        job=job_command,
+        job=job_command("velocity"),
     shell:
-        "{params.job:q} velocity {wildcards.key} > {log:q} 2>&1"
+        "{params.job:q} --attempt {resources.attempt} > {log:q} 2>&1"

@@ -7,9 +7,7 @@ import pandas as pd
 from cahnflow.analysis.orders import MEASURES, orders, refinement_series
 from cahnflow.analysis.published import compare_with_paper
 from cahnflow.analysis.tables import run_folder, write_both
-from cahnflow.runtime.files import read_json
-from cahnflow.store.runs import Run
-from cahnflow.study.plan import Plan, Row, Study
+from cahnflow.planning.plan import Plan, Row, Study
 
 
 def write_errors_tables(plan: Plan, study: Study) -> None:
@@ -42,13 +40,15 @@ def write_errors_tables(plan: Plan, study: Study) -> None:
 
 def _errors(plan: Plan, row: Row) -> dict[str, object]:
     assert row.reference
-    run, reference = Run(plan.results.run(row.run)), Run(plan.results.run(row.reference))
-    found = read_json(plan.results.comparison(row.run, row.reference))
+    run, reference = plan.stored(row.run).record, plan.stored(row.reference).record
+    found = plan.errors(row.run, row.reference)
+    assert found is not None
+    unmatched = run["status"] == "ok" != reference["status"]
     return {
-        "h": run.record["h"],
-        "step": run.settings["time"]["step"],
+        "h": run["h"],
+        "step": run["settings"]["time"]["step"],
         **{measure: found.get(measure, math.nan) for measure in MEASURES},
-        "status": "reference diverged" if run.status == "ok" != reference.status else run.status,
+        "status": "reference diverged" if unmatched else run["status"],
         "run": run_folder(plan, row.run),
         "reference": run_folder(plan, row.reference),
     }

@@ -1,5 +1,8 @@
 """The error of a run against its reference, on meshes that need not match."""
 
+from functools import lru_cache
+from pathlib import Path
+
 import numpy as np
 
 from cahnflow.geometry.locate import Locator
@@ -7,14 +10,24 @@ from cahnflow.geometry.simplices import CellField, Floats, SimplexMesh, quadratu
 from cahnflow.store.runs import Run, final_field
 
 _CHUNK = 50_000  # cells at a time, which bounds the memory
+# Comparisons come sorted by their reference, whose loading and indexing is much of the work.
+_locator = lru_cache(1)(Locator)
 
 
 def compare_runs(run: Run, reference: Run) -> dict[str, float]:
     """At the end time; nothing if either has diverged before it."""
     if run.status != "ok" or reference.status != "ok":
         return {}
-    coarse, fine = final_field(run), final_field(reference)
+    coarse, fine = (
+        final_field(run),
+        _reference_field(reference.folder, reference.record["loop_seconds"]),
+    )
     return true_norms(coarse, fine) | paper_measure(coarse, fine)
+
+
+@lru_cache(1)
+def _reference_field(folder: Path, _which_solve: float) -> CellField:
+    return final_field(Run(folder))
 
 
 def true_norms(run: CellField, reference: CellField) -> dict[str, float]:
@@ -28,7 +41,7 @@ def paper_measure(run: CellField, reference: CellField) -> dict[str, float]:
     """The measure of the paper's tables: against the reference's values at the coarse vertices."""
     mesh = run.mesh
     sampled = CellField(
-        mesh, reference.at(*Locator(reference.mesh).locate(mesh.points))[mesh.cells]
+        mesh, reference.at(*_locator(reference.mesh).locate(mesh.points))[mesh.cells]
     )
     values, slopes = _squared_distances(run, sampled)
     if not _is_continuous(run):

@@ -5,8 +5,8 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from cahnflow.study.digests import digest
-from cahnflow.study.settings import Case, MeshFile
+from cahnflow.settings.case import Case, MeshFile
+from cahnflow.settings.identity import settings_digest
 
 MEASURES = ("l2", "h1", "l2_paper", "h1_paper")
 
@@ -63,4 +63,4 @@ def _identity_without(case: Case, *, space: bool, time: bool) -> str:
         sections["mesh"] = {key: value for key, value in shape.items() if key not in ("h", "cells")}
     if time:
         sections["time"] = case.time.model_copy(update={"step": None})
-    return digest(sections)
+    return settings_digest(*sections.values())

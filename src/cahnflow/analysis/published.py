@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from cahnflow.study.section import validate
-from cahnflow.study.settings import Block, Case, Round
+from cahnflow.settings.case import Block, Case, Round
+from cahnflow.settings.section import validate
 
 _COMMON = {"model": {"epsilon": 0.01}, "time": {"step": 1e-6, "end": 1e-3}}
 _SETUPS: dict[str, dict[str, Any]] = {

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 
 from cahnflow.analysis.latex import to_latex
+from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_text
-from cahnflow.store.runs import Run
 from cahnflow.store.tables import write_table
-from cahnflow.study.plan import Plan, Study
 
 SEED = "initial.seed"
 _RECORDED = (
@@ -42,15 +41,15 @@ def write_both(path: Path, table: pd.DataFrame | None, in_print: list[str] | Non
 
 
 def run_folder(plan: Plan, key: str) -> str:
-    return plan.results.run(key).relative_to(plan.results.root).as_posix()
+    return plan.stored(key).folder.relative_to(plan.results.root).as_posix()
 
 
 def _outcome(plan: Plan, key: str) -> dict[str, Any]:
-    record = Run(plan.results.run(key)).record
+    record = plan.stored(key).record
     divergence, flux = record["divergence"] or {}, record["velocity"] or {}
     return {
         "run": run_folder(plan, key),
-        **{column: record[column] for column in _RECORDED},
+        **{column: record.get(column) for column in _RECORDED},
         "net_flux": flux.get("net_flux_given"),
         "flux_correction": flux.get("correction"),
         "diverged_step": divergence.get("step"),

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
-from cahnflow.commands.display import duration, memory, named_runs, table
-from cahnflow.store.housekeeping import is_current
-from cahnflow.study import costs
-from cahnflow.study.planning import plan_file
+from cahnflow.commands.display import memory, table
+from cahnflow.planning import costs
+from cahnflow.planning.agenda import Agenda
+from cahnflow.planning.costs import duration
+from cahnflow.planning.planner import plan_file
 
 
 def main(study: Path) -> None:
     plan = plan_file(study)
     rows = []
-    for name, label, run in named_runs(plan):
+    for name, label, run in plan.named_runs():
         ranks = costs.ranks(run)
         cost = costs.solve_cost(run, ranks)
         cells = "~" * bool(getattr(run.case.mesh, "h", None)) + f"{run.size.cells:.0f}"
@@ -23,7 +24,10 @@ def main(study: Path) -> None:
     for entry in plan.studies.values():
         for warning in plan.warnings(entry):
             print(f"\nWarning, {entry.name}: {warning}")
-    left = [run for run in plan.runs.values() if not is_current(plan.results, run)]
+    agenda = Agenda(plan)
+    for remark in agenda.remarks():
+        print(f"\n{remark}")
+    left = [task.run for task in agenda.solves]
     seconds = sum(costs.solve_cost(run, 1).seconds for run in left)
     print(
         f"\n{study} is valid: {len(plan.runs)} distinct run(s), of which {len(left)} are still to "

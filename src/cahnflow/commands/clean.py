@@ -5,8 +5,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from cahnflow.commands.display import memory
-from cahnflow.store.housekeeping import unused
-from cahnflow.study.planning import plan_file
+from cahnflow.planning.planner import plan_file
+from cahnflow.planning.unused import unused
 
 
 def main(studies: list[Path], remove: bool) -> None:

@@ -1,20 +1,25 @@
-"""cahnflow run: Snakemake on the packaged workflow, with the runs' progress beside it."""
+"""cahnflow run: Snakemake on the packaged workflow, with the runs' progress in place of its log."""
 
 import os
 import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
-from cahnflow.commands.monitor import follow_in_log, follow_in_terminal
+from cahnflow.commands.closing import closing_lines
+from cahnflow.commands.monitor import Monitor
 from cahnflow.locations import SLURM_PROFILE, SNAKEFILE
-from cahnflow.pipeline.context import STUDY_VARIABLE
-from cahnflow.study.planning import plan_file
+from cahnflow.pipeline.context import INVOCATION_VARIABLE, STUDY_VARIABLE, new_invocation
+from cahnflow.planning.planner import plan_file
 
+_SHOW_JOBS = "--show-jobs"
 _SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile)\b")
+_ASKS_FOR_JOBS = re.compile(rf"-[kFf]*p[a-zA-Z]*$|--(printshellcmds|verbose|debug)|{_SHOW_JOBS}$")
 _ONLY_LOOKS = re.compile(
-    r"-[pqk]*n[a-zA-Z]*$|--(dry|unlock|report|dag|rulegraph|summary|list|lint)"
+    r"-[pqkFf]*n[a-zA-Z]*$|-[lSDv]$|--(dry|unlock|report|d3dag|dag|rulegraph|filegraph|summary|list"
+    r"|lint|detailed|delete|cleanup|version|archive|export|containerize|print-compilation)"
 )
 
 
@@ -23,25 +28,31 @@ def main(study: Path, options: list[str]) -> int:
     moved = [word.partition("=")[2] for word in options if word.startswith("results=")]
     plan = plan_file(study, {"results": moved[-1]} if moved else {})
     command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
-    command += _with_packaged_profile(options)
+    command += _with_packaged_profile([word for word in options if word != _SHOW_JOBS])
     if not any(map(_SETS_CORES.match, options)):
         command += ["--cores", "all"]
-    environment = os.environ | {STUDY_VARIABLE: str(study.absolute())}
+    invocation, began = new_invocation(), time.monotonic()
+    variables = {STUDY_VARIABLE: str(study.absolute()), INVOCATION_VARIABLE: invocation}
     if any(map(_ONLY_LOOKS.match, options)):
-        return subprocess.call(command, env=environment)
-    live = sys.stderr.isatty()
-    if live:
-        command += ["--quiet", "rules", "host"]
-    with subprocess.Popen(
-        command, env=environment, stderr=subprocess.PIPE if live else None
-    ) as snakemake:
+        return subprocess.call(command, env=os.environ | variables)
+    log = plan.results.log("snakemake", invocation)
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        log.open("wb") as file,
+        subprocess.Popen(
+            command, env=os.environ | variables, stdout=file, stderr=file
+        ) as snakemake,
+    ):
         # Ctrl-C reaches Snakemake and the solvers by itself. They need a moment to checkpoint.
-        signal.signal(signal.SIGINT, lambda *_: None)
+        received: list[int] = []
+        signal.signal(signal.SIGINT, lambda number, _: received.append(number))
         signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
-        (follow_in_terminal if live else follow_in_log)(plan, snakemake)
-    if snakemake.returncode == 0 and plan.results.report.exists():
-        print(f"The report is {plan.results.report}", file=sys.stderr)
-    return snakemake.returncode
+        monitor = Monitor(plan, invocation, snakemake)
+        monitor.follow(log if any(map(_ASKS_FOR_JOBS.match, options)) else None)
+    status, seconds = snakemake.returncode, time.monotonic() - began
+    lines = closing_lines(monitor, seconds, log, interrupted=bool(received))
+    print("\n".join(lines), file=sys.stderr)
+    return status
 
 
 def _with_packaged_profile(options: list[str]) -> list[str]:

@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from cahnflow.study.settings import Case
-from cahnflow.study.study_file import StudyFile
-from cahnflow.study.sweeps import Range
+from cahnflow.planning.sweeps import Range
+from cahnflow.settings.case import Case
+from cahnflow.settings.study_file import StudyFile
 
 
 def main() -> None:

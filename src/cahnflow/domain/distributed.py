@@ -1,8 +1,8 @@
 """A mesh shared between MPI ranks, with the way back to the mesh file's numbering."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
 
@@ -39,7 +39,13 @@ class Domain:
         self.vertex_count: int = geometry.index_map().size_global
         self.vertex_numbers: Indices = np.array(geometry.input_global_indices)
         self.volume = self.total(self.local.volumes[: self.owned])
-        self._spaces: dict[tuple[Any, ...], dolfinx.fem.FunctionSpace] = {}
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared[T](self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, made once for all the runs on this mesh."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return cast(T, self._shared[key])
 
     @cached_property
     def facets(self) -> Facets:
@@ -59,11 +65,8 @@ class Domain:
         return np.array([least, [self.largest(x) for x in self.local.points.T]])
 
     def space(self, family: str, degree: int, *shape: int) -> dolfinx.fem.FunctionSpace:
-        if (key := (family, degree, *shape)) not in self._spaces:
-            self._spaces[key] = dolfinx.fem.functionspace(
-                self.mesh, (family, degree, shape or None)
-            )
-        return self._spaces[key]
+        element = family, degree, shape or None
+        return self.shared(element, lambda: dolfinx.fem.functionspace(self.mesh, element))
 
     def nodes(self, family: str, degree: int) -> tuple[Floats, Indices]:
         """Each node's position, the same to the last bit on any rank, and each cell's nodes."""

@@ -7,8 +7,7 @@ import numpy as np
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.sampling import sample_file, sample_formula
 from cahnflow.geometry.simplices import Floats, lagrange_nodes
-from cahnflow.study.consistency import check_range
-from cahnflow.study.settings import Circles, InitialFormula, InitialSettings, Model, Noise
+from cahnflow.settings.case import Circles, InitialFormula, InitialSettings, Model, Noise
 
 
 def initial_values(settings: InitialSettings, model: Model, domain: Domain, degree: int) -> Floats:
@@ -26,7 +25,7 @@ def initial_values(settings: InitialSettings, model: Model, domain: Domain, degr
         values = _noise(settings, domain, degree)
     else:
         values = domain.interpolate(function, degree)
-    check_range(-domain.largest(-values), domain.largest(values), model)
+    model.check_start(-domain.largest(-values), domain.largest(values))
     return values
 
 

@@ -1,17 +1,30 @@
 """Making the mesh that the settings describe."""
 
 import itertools
+import logging
 import math
+from pathlib import Path
 
 import numpy as np
 
 from cahnflow.geometry.simplices import SimplexMesh
-from cahnflow.store.foreign import gmsh_session, read_mesh_file
-from cahnflow.study.settings import Block, MeshFile, MeshSettings, Round
+from cahnflow.runtime.meshing import gmsh_session
+from cahnflow.settings.case import Block, MeshFile, MeshSettings, Round
+from cahnflow.store import inputs
+from cahnflow.store.foreign import read_mesh_file
+
+log = logging.getLogger(__name__)
 
 # Gmsh's target size over the largest diameter that results, roughly, by dimension.
 _TARGET_OVER_H = {2: 0.75, 3: 0.47}
 _ATTEMPTS = 8
+
+
+def store_mesh(settings: MeshSettings, folder: Path) -> None:
+    inputs.write_mesh(folder, build_mesh(settings))
+    log.info(
+        "%(cells)d cells, of which the largest has diameter %(h).5g.", inputs.mesh_record(folder)
+    )
 
 
 def build_mesh(settings: MeshSettings) -> SimplexMesh:

@@ -5,10 +5,10 @@ import numpy as np
 from cahnflow.geometry.checks import spell
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import Floats
+from cahnflow.reading import formulas
 from cahnflow.refusal import InputError, excerpt
+from cahnflow.settings.case import FieldFile
 from cahnflow.store.foreign import read_field_file
-from cahnflow.study import formulas
-from cahnflow.study.settings import FieldFile
 
 
 def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Floats:

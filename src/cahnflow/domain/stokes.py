@@ -15,7 +15,7 @@ from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError
 from cahnflow.runtime.forms import compile_form
 from cahnflow.runtime.petsc import configure
-from cahnflow.study.settings import Cavity
+from cahnflow.settings.case import Cavity
 
 _DIRECT_CELLS = {2: 200_000, 3: 5_000}
 _DIRECT = {

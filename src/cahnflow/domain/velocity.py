@@ -1,7 +1,9 @@
 """The velocity that a run uses: built from its settings, measured, then corrected or refused."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +13,10 @@ from cahnflow.domain.sampling import sample_file, sample_formula
 from cahnflow.domain.stokes import solve_cavity
 from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError
-from cahnflow.study.settings import Cavity, FlowSettings, VelocityFormula
+from cahnflow.settings.case import Case, Cavity, FlowSettings, NoVelocity, VelocityFormula
+from cahnflow.store import inputs
+
+log = logging.getLogger(__name__)
 
 _SAMPLED_TIMES = 12
 _FORMULA_SLACK = 1e-3
@@ -30,6 +35,25 @@ class FluxReport:
     net_flux_given: float = 0.0
     net_flux_used: float = 0.0
     correction: float = 0.0  # in the L2 norm, relative to the flow's
+
+    def joined(self, earlier: dict[str, float]) -> dict[str, float]:
+        """Take in the maxima of a run's earlier part. The result stays up to date."""
+        vars(self).update({key: max(value, vars(self)[key]) for key, value in earlier.items()})
+        return vars(self)
+
+
+def store_velocity(case: Case, domain: Domain, mesh: Path, folder: Path) -> None:
+    """On one rank. `domain` is the mesh in the folder `mesh`."""
+    assert not isinstance(case.velocity, NoVelocity)
+    velocity = Velocity(case.velocity, domain)
+    values = velocity.survey(case.time.end)[np.argsort(domain.cell_numbers)]
+    report = asdict(velocity.report)
+    log.info(
+        "The largest net flux of a cell over its volume is %(net_flux_given).1e as given, and "
+        "%(net_flux_used).1e as used. The correction is %(correction).1e of the flow.",
+        report,
+    )
+    inputs.write_velocity(folder, values, report, mesh)
 
 
 class Velocity:

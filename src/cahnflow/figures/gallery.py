@@ -15,23 +15,20 @@ from cahnflow.figures.flow import draw_flows
 from cahnflow.figures.rendering import Renderer
 from cahnflow.figures.series import shown_runs
 from cahnflow.figures.two_parameters import draw_planes
+from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_json
 from cahnflow.store.tables import read_table
-from cahnflow.study.digests import file_digest
-from cahnflow.study.plan import Plan, Study
 
 log = logging.getLogger(__name__)
 
 
 def draw_study(plan: Plan, study: Study) -> None:
-    (folder := plan.results.figures(study.name)).mkdir(parents=True, exist_ok=True)
+    plan.results.figures(study.name).mkdir(parents=True, exist_ok=True)
     index = []
     with mpl.rc_context(style.SETTINGS):
         for picture in _pictures(plan, study):
             log.info("Drew %s.", picture.name)
-            # By this digest Snakemake sees that the report is out of date.
-            shown = folder / (picture.name + picture.suffixes[0])
-            index.append(picture._asdict() | {"sha256": file_digest(shown)})
+            index.append(picture._asdict())
     write_json(plan.results.figure_index(study.name), index)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cahnflow.figures.style import literal
+from cahnflow.planning.plan import Plan, Study
+from cahnflow.settings.case import Case
 from cahnflow.store.runs import Run
-from cahnflow.study.plan import Plan, Study
-from cahnflow.study.settings import Case
 
 SCHEME = "scheme.name"
 
@@ -44,7 +44,7 @@ def shown_runs(plan: Plan, study: Study) -> list[Shown]:
     varied = [key for key in study.swept if len({row.values[key] for row in study.rows}) > 1]
     return [
         Shown(
-            Run(plan.results.run(row.run)),
+            Run(plan.stored(row.run).folder),
             plan.runs[row.run].case,
             {k: row.values[k] for k in varied},
         )

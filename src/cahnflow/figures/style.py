@@ -7,7 +7,7 @@ import matplotlib as mpl
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from cahnflow.study.scheme_settings import SCHEMES
+from cahnflow.settings.schemes import SCHEMES
 
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -1,50 +1,90 @@
-"""The plan as one Snakemake invocation sees it."""
+"""What the rules ask of one Snakemake invocation.
 
+The store alone says what is done. So the DAG has jobs only for what is left, and their outputs are
+receipts, which Snakemake may delete as it likes.
+"""
+
+import json
 import math
 import os
 import sys
+import time
+import uuid
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cahnflow.locations import DEMO
+from cahnflow.pipeline.dispatch import Dispatcher
+from cahnflow.pipeline.orders import Order, read_order
 from cahnflow.pipeline.scheduling import Site
+from cahnflow.planning.agenda import TASK_STAGES, Agenda
+from cahnflow.planning.plan import Plan
+from cahnflow.planning.planner import plan_file, plan_studies
+from cahnflow.planning.states import explain_failures
 from cahnflow.refusal import InputError
+from cahnflow.runtime.digests import digest
 from cahnflow.runtime.files import write_text
-from cahnflow.study.digests import digest
-from cahnflow.study.plan import Plan
-from cahnflow.study.planning import plan_file, plan_studies
-from cahnflow.study.sources import stage_digest
+from cahnflow.store.layout import Results
 
 STUDY_VARIABLE = "CAHNFLOW_STUDY"
 """How `cahnflow run` names its file, which leaves Snakemake's --config to the user."""
+INVOCATION_VARIABLE = "CAHNFLOW_INVOCATION"
 _SITE_KEYS = ("mpi_launcher", "max_runtime")
 
 
+def new_invocation() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
+
+
 class Context:
-    """Jobs read a frozen copy of the plan, so an edit to the study file cannot reach them."""
-
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._workflow = workflow
-        # Jobs on a cluster parse the Snakefile again, and inherit this variable.
-        variable = f"CAHNFLOW_PLAN_{digest(workflow.modifier.namespace)}"
-        if workflow.remote_exec and variable in os.environ:
-            self._path = Path(os.environ[variable])
-            self.plan = read_plan(self._path)
-        else:
-            self.plan = self._make_plan(config)
-            self._text = self.plan.model_dump_json()
-            self._path = self.plan.results.plan(digest(self._text))
-            os.environ[variable] = str(self._path)
-        self.site = _site(workflow)
+        self._workflow, self.site = workflow, _site(workflow)
+        self._received: dict[tuple[str, str], Order] = {}
+        # Jobs on a cluster parse the Snakefile again. They inherit this variable, and never plan.
+        variable = f"CAHNFLOW_ORDERS_{digest(workflow.modifier.namespace)}"
+        self._in_job = workflow.remote_exec and variable in os.environ
+        if not self._in_job:
+            self.plan = _make_plan(workflow, config)
+            invocation = os.environ.pop(INVOCATION_VARIABLE, None) or new_invocation()
+            os.environ[variable] = json.dumps([self.plan.results_folder, invocation])
+        folder, self._invocation = json.loads(os.environ[variable])
+        self.results = Results(Path(folder))
 
-    @cached_property
-    def command(self) -> list[str]:
-        """What a rule calls. The plan is frozen on first use, so that a dry run writes nothing."""
-        if not self._workflow.dryrun and not self._path.exists():
-            write_text(self._path, self._text)
-        return [sys.executable, "-m", "cahnflow.pipeline.job", str(self._path)]
+    def receipt(self, stage: str) -> Path:
+        return self.results.receipt(self._invocation, stage, "{batch}")
+
+    def order(self, stage: str, name: str) -> Order:
+        if not self._in_job:
+            return self._dispatcher.order(stage, name)
+        if (stage, name) not in self._received:
+            path = self.results.order(self._invocation, stage, name)
+            self._received[stage, name] = read_order(path)
+        return self._received[stage, name]
+
+    def waits_for(self, stage: str, name: str, output: Path | None = None) -> list[Path]:
+        """A job's receipts. A summary names its `output`, which is forced if it is out of date."""
+        order = self.order(stage, name)
+        if not self._in_job and (stage, name) in self._dispatcher.outdated:
+            self._workflow.dag.forcefiles.add(str(output))
+        return order.after
+
+    def tables(self, study: str) -> list[Path]:
+        if self._in_job:  # they were made before the job was submitted
+            return [self.results.runs_table(study)]
+        errors = [self.results.errors_table(study)] * bool(self.plan.studies[study].comparisons)
+        return [self.results.runs_table(study), *errors]
+
+    def summaries(self) -> list[Path]:
+        """Of all studies."""
+        names = self.plan.studies
+        return [path for n in names for path in (*self.tables(n), self.results.figure_index(n))]
+
+    def command(self, order: Order) -> list[str]:
+        if not self._in_job and not self._workflow.dryrun:
+            self._dispatcher.send(order)
+        return [sys.executable, "-m", "cahnflow.pipeline.job", str(order.path)]
 
     def check_site(self) -> None:
         if self._workflow.non_local_exec and not self.site.mpi_launcher:
@@ -54,37 +94,58 @@ class Context:
                 "replace all the settings at its top."
             )
 
-    def summary_digest(self, study: str, stage: str) -> str:
-        """Of all that a study's tables or figures show, apart from the runs' own files."""
-        entry = self.plan.studies[study]
-        rows = [(sorted(row.values.items()), row.run, row.reference) for row in entry.rows]
-        style = entry.figures if stage == "figures" else None
-        return digest(sorted(map(repr, rows)), style, stage_digest(stage))
+    def check_outcome(self) -> None:
+        """For a workflow that stops short of the tables, which otherwise report failed tasks."""
+        if lines := explain_failures(self.plan, self._invocation):
+            sys.exit("\n".join(f"cahnflow: {line}" for line in lines))
 
-    def _make_plan(self, config: Mapping[str, Any]) -> Plan:
-        workflow, settings = self._workflow, dict(config)
-        study = settings.pop("study", None)
-        if workflow.modifier.is_main_snakefile():
-            # Read again, because Snakemake's reading hides duplicate keys and mistakes 1e-3.
-            given = [
-                study,
-                *reversed(workflow.config_settings.configfiles),
-                os.environ.get(STUDY_VARIABLE),
-            ]
-            study = next(filter(None, given), DEMO)
-            settings = {k: v for k, v in workflow.config_settings.config.items() if k != "study"}
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        """Made while the DAG is built, since only then are the forced rules known."""
         try:
-            return plan_file(Path(study), settings) if study else plan_studies(settings, Path())
+            dispatcher = Dispatcher(Agenda(self.plan, self._forced()), self.site, self._invocation)
         except InputError as error:
-            # Snakemake would print an exception with a traceback.
             sys.exit(f"cahnflow: {error}")
+        announcement = dispatcher.announcement()
+        lines = [f"cahnflow: {line}" for line in announcement.lines]
+        if self._workflow.dryrun:
+            lines += [f"    {key}  {self.plan.labels[key]}" for key in announcement.solves]
+        else:
+            write_text(self.results.plan(self._invocation), announcement.model_dump_json())
+        print("\n".join(lines), file=sys.stderr, flush=True)
+        return dispatcher
+
+    def _forced(self) -> list[str]:
+        """Rules are known by their outputs, since a module's user may rename them."""
+        outputs = {str(file) for rule in self._workflow.dag.forcerules for file in rule.output}
+        return [stage for stage in TASK_STAGES if str(self.receipt(stage)) in outputs]
 
 
-def read_plan(path: Path) -> Plan:
-    return Plan.model_validate_json(path.read_bytes())
+def _make_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
+    settings = dict(config)
+    study = settings.pop("study", None)
+    if workflow.modifier.is_main_snakefile():
+        # Read again, because Snakemake's reading hides duplicate keys and mistakes 1e-3.
+        given = [
+            study,
+            *reversed(workflow.config_settings.configfiles),
+            os.environ.get(STUDY_VARIABLE),
+        ]
+        study = next(filter(None, given), DEMO)
+        settings = {k: v for k, v in workflow.config_settings.config.items() if k != "study"}
+    try:
+        return plan_file(Path(study), settings) if study else plan_studies(settings, Path())
+    except InputError as error:
+        # Snakemake would print an exception with a traceback.
+        sys.exit(f"cahnflow: {error}")
 
 
 def _site(workflow: Any) -> Site:
     given = workflow.resource_settings.default_resources or {}
     launcher, limit = (given[name].raw if name in given else None for name in _SITE_KEYS)
-    return Site(launcher and str(launcher).strip("'\""), float(limit or math.inf))
+    return Site(
+        mpi_launcher=launcher and str(launcher).strip("'\""),
+        max_runtime=float(limit or math.inf),
+        cores=None if launcher else workflow.resource_settings.cores or 1,
+        retries=getattr(workflow.execution_settings, "retries", 0),
+    )

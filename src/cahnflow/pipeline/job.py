@@ -1,61 +1,90 @@
-"""The command that every rule calls: python -m cahnflow.pipeline.job PLAN STAGE KEY..."""
+"""The command that every rule calls: python -m cahnflow.pipeline.job ORDER
+
+Tasks run in a worker process. If that dies, another takes up the tasks that are left. The receipt
+says that each task has a result or a failure in the store, and that no retry is due. So one bad
+task holds up no job that waits for its neighbours; its study's tables report it.
+"""
 
 import argparse
-import logging
-import os
+import signal
+import subprocess
 import sys
-import time
-import traceback
 from pathlib import Path
-from typing import NoReturn
 
-from cahnflow.pipeline import stages
-from cahnflow.pipeline.context import read_plan
+from cahnflow.pipeline.orders import Order, read_order
+from cahnflow.pipeline.process import INTERRUPTED, limit_threads, start_log
+from cahnflow.pipeline.summaries import summarise
 from cahnflow.refusal import InputError
-
-_THREAD_COUNTS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-    *("NUMBA_NUM_THREADS", "LP_NUM_THREADS", "VTK_SMP_MAX_THREADS", "SCOTCH_PTHREAD_NUMBER"),
-)
-
-
-def limit_threads() -> None:
-    """A job has one core for each rank. This must come before the libraries load."""
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+from cahnflow.runtime.files import write_text
+from cahnflow.store.failures import Failure, read_failure, write_failure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("plan", type=Path)
-    parser.add_argument("stage", choices=stages.STAGES)
-    parser.add_argument("arguments", nargs="*")
+    parser.add_argument("order", type=Path)
+    parser.add_argument("--attempt", type=int, default=1)
+    parser.add_argument("--checkpoint-seconds", default="600")
+    parser.add_argument("--ranks", default="1")
+    parser.add_argument("--launch", nargs=argparse.REMAINDER, default=[])
     given = parser.parse_args()
     limit_threads()
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    log = logging.getLogger("cahnflow")
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        stages.STAGES[given.stage](read_plan(given.plan), *given.arguments)
-    except (InputError, OSError) as error:
-        _fail(f"cahnflow: {error}", 1)
-    except KeyboardInterrupt as interruption:
-        _fail(f"cahnflow: {interruption or 'Interrupted.'} The same command carries on.", 143)
-    except BaseException:
-        _fail(traceback.format_exc(), 1)
+    order = read_order(given.order)
+    if not order.tasks:
+        start_log()
+        try:
+            summarise(order)
+        except (InputError, OSError) as error:
+            sys.exit(f"cahnflow: {error}")
+        return
+    worker = [sys.executable, "-m", "cahnflow.pipeline.worker", str(given.order)]
+    _supervise(order, [*given.launch, *worker, given.ranks, given.checkpoint_seconds])
+    failures = [read_failure(order.results, task.stage, task.key) for task in order.tasks]
+    worth_retrying = any(f and f.invocation == order.invocation and not f.refused for f in failures)
+    if worth_retrying and given.attempt <= order.retries:
+        sys.exit(1)
+    write_text(order.receipt, "")
 
 
-def _fail(message: str, status: int) -> NoReturn:
-    """End all ranks: the others may be waiting for this one."""
-    try:
-        print(message, file=sys.stderr, flush=True)
-    finally:
-        if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.COMM_WORLD.size > 1:
-            time.sleep(0.5)  # lets the launcher pass the message on
-            mpi.COMM_WORLD.Abort(status)
-    sys.exit(status)
+def _supervise(order: Order, command: list[str]) -> None:
+    for task in order.tasks:
+        failure = read_failure(order.results, task.stage, task.key)
+        if failure and not (failure.refused and failure.invocation == order.invocation):
+            order.results.failure(task.stage, task.key).unlink(missing_ok=True)
+    first = 0
+    while first < len(order.tasks):
+        order.cursor.unlink(missing_ok=True)
+        try:
+            if not (status := _wait_for([*command, str(first)])):
+                return
+            ending = f"was ended by {signal.Signals(-status).name}" if status < 0 else "died"
+        except OSError as error:
+            ending = f"could not be started: {error}"
+        # A worker that dies before its first task would do so again.
+        begun = order.cursor.exists() and int(order.cursor.read_text()) + 1
+        log = order.results.job_log(order.stage, order.name)
+        for task in order.tasks[begun - 1 : begun] if begun else order.tasks[first:]:
+            if not read_failure(order.results, task.stage, task.key):
+                failure = Failure(order.invocation, f"its process {ending}; see {log}", False)
+                write_failure(order.results, task.stage, task.key, failure)
+        first = begun or len(order.tasks)
+
+
+def _wait_for(command: list[str]) -> int:
+    """The worker's status. A signal to this job ends it, once the worker has had its checkpoint."""
+    received: list[int] = []
+
+    def relay(number: int, _: object) -> None:
+        received.append(number)
+        if number == signal.SIGTERM:  # Ctrl-C reaches the worker by itself
+            worker.terminate()
+
+    with subprocess.Popen(command) as worker:
+        before = {n: signal.signal(n, relay) for n in (signal.SIGTERM, signal.SIGINT)}
+    for number, handler in before.items():
+        signal.signal(number, handler)
+    if received:
+        sys.exit(INTERRUPTED)
+    return worker.returncode
 
 
 if __name__ == "__main__":

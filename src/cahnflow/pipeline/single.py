@@ -1,37 +1,62 @@
 """The stages of one run, in this process and without Snakemake."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+from petsc4py import PETSc
 
-from cahnflow.domain.prepare import prepare_mesh, prepare_velocity
-from cahnflow.solve.run import solve_run
+from cahnflow.pipeline.workshop import Workshop
+from cahnflow.planning.agenda import Agenda, Task
+from cahnflow.planning.plan import Plan
+from cahnflow.planning.planner import Planner
+from cahnflow.provenance.guard import fingerprints, load_as_planned
+from cahnflow.provenance.reach import files_behind
+from cahnflow.settings.sizes import MeshSize
+from cahnflow.settings.study_file import StudyFile
 from cahnflow.store.foreign import read_mesh_file
-from cahnflow.store.housekeeping import discard_finished_work, is_current
-from cahnflow.study.layout import Results
-from cahnflow.study.planning import Planner
-from cahnflow.study.sizes import MeshSize
-from cahnflow.study.study_file import StudyFile
+
+log = logging.getLogger(__name__)
 
 
 def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
-    comm, results = MPI.COMM_WORLD, Results(root)
+    comm, interval = MPI.COMM_WORLD, StudyFile.model_fields["checkpoint_seconds"].default
     run = Planner(Path(), lambda mesh: MeshSize(**read_mesh_file(mesh).summary())).resolve(settings)
-    if comm.bcast(comm.rank == 0 and is_current(results, run)):
-        return results.run(run.key)
-    failure = None
+    sources = fingerprints(files_behind("solve", run.case))
+    load_as_planned(sources, "since cahnflow was imported. Restart Python.")
+    plan = Plan.model_construct(
+        results_folder=str(root),
+        checkpoint_seconds=interval,
+        studies={},
+        runs={run.key: run},
+        code={},
+    )
+    left: Task | Exception | None = None
     if comm.rank == 0:
         try:
-            prepare_mesh(run, results)
-            if run.velocity_key:
-                prepare_velocity(run, results)
+            left = _prepare(plan, run.key)
         except Exception as error:  # raised below on all ranks, so that none is left waiting
-            failure = error
-    if shared := comm.bcast(failure):
-        raise failure or shared
-    solve_run(run, results, comm, StudyFile.model_fields["checkpoint_seconds"].default)
-    if comm.rank == 0:
-        discard_finished_work(results, [run.key])
-    return results.run(run.key)
+            left = error
+    shared = comm.bcast(left)
+    if isinstance(shared, Exception):
+        raise left if isinstance(left, Exception) else shared
+    if shared:
+        Workshop(plan.results, comm, interval).do(shared)
+        PETSc.garbage_cleanup(comm)  # under MPI, dropped objects wait for this
+    return Path(comm.bcast(comm.rank == 0 and plan.stored(run.key).folder))
+
+
+def _prepare(plan: Plan, key: str) -> Task | None:
+    """Make the run's inputs, and return its solve, unless the store has it."""
+    if plan.catalogue.run(plan.runs[key]):
+        return None
+    agenda = Agenda(plan)
+    for remark in agenda.remarks():
+        log.warning("%s", remark)
+    workshop = Workshop(plan.results, MPI.COMM_SELF, plan.checkpoint_seconds)
+    for task in agenda.tasks.values():
+        if task.stage != "solve":
+            workshop.do(task)
+    return agenda.tasks.get(("solve", key))

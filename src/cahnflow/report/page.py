@@ -12,10 +12,9 @@ import yaml
 
 import cahnflow
 from cahnflow.analysis.verdicts import judge
+from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import read_json, write_text
-from cahnflow.store.runs import Run
 from cahnflow.store.tables import read_table
-from cahnflow.study.plan import Plan, Study
 
 _WIDEST_IMAGE = 1500  # pixels; the files in figures/ keep their full size
 _TABLES = {
@@ -43,7 +42,7 @@ def write_report(plan: Plan) -> None:
 
 def _describe(plan: Plan, study: Study) -> dict[str, Any]:
     results = plan.results
-    records = {key: Run(results.run(key)).record for key in study.run_keys}
+    records = {key: plan.stored(key).record for key in study.run_keys}
     own = [records[key] for key in dict.fromkeys(row.run for row in study.rows)]
     paths = {
         title: results.runs_table(study.name).with_stem(name) for name, title in _TABLES.items()

@@ -35,3 +35,11 @@ def write_json(path: Path, content: Any, *, durable: bool = True) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A JSON object, or None if it is missing or damaged."""
+    try:
+        return dict(read_json(path))
+    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+        return None

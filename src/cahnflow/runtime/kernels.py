@@ -1,33 +1,27 @@
 """Numba kernels, cached on disk and safe when many jobs share the cache."""
 
-import hashlib
 from collections.abc import Callable
-from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
+from cahnflow.runtime.digests import digest
 from cahnflow.runtime.locks import cache_folder, locked
+from cahnflow.runtime.sources import SOURCES, module_file
 
-# Numba notices an edit to a kernel's own file, but not to the files whose functions it inlines.
-_INLINED = [Path(__file__), Path(__file__).parents[1] / "schemes" / "model.py"]
-_CACHE = cache_folder(
-    "numba-" + hashlib.sha256(b"".join(path.read_bytes() for path in _INLINED)).hexdigest()[:12]
-)
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile on first use. Sums may be reordered, but NaN and infinity keep their meaning."""
-    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-    try:
-        options = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
-        return cast(F, numba.njit(cache=True, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = users_cache
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = _SharedCache(function)
+    return cast(F, compiled)
 
 
 def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:
@@ -35,22 +29,30 @@ def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:
     return np.ascontiguousarray(indices, dtype=np.int32).view(np.uint32)
 
 
-class _CacheLock(event.Listener):
-    """Extends Numba's compiler lock across processes, whose cache indexes would otherwise race."""
+class _SharedCache(FunctionCache):
+    """Processes take turns at Numba's index, which would otherwise race, but compile at will."""
 
-    def __init__(self) -> None:
-        self._depth = 0
-        self._held = ExitStack()
+    def __init__(self, function: Callable[..., Any]) -> None:
+        folder = _folder(function.__module__)
+        self._lock = folder / "lock"
+        users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = users_cache
 
-    def on_start(self, event: event.Event) -> None:
-        if self._depth == 0:
-            self._held.enter_context(locked(_CACHE / "lock"))
-        self._depth += 1
+    def load_overload(self, *arguments: Any) -> Any:
+        with locked(self._lock):
+            return super().load_overload(*arguments)
 
-    def on_end(self, event: event.Event) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._held.close()
+    def save_overload(self, *arguments: Any) -> None:
+        with locked(self._lock):
+            super().save_overload(*arguments)
 
 
-event.register("numba:compiler_lock", _CacheLock())
+@cache
+def _folder(module: str) -> Path:
+    """Numba sees an edit to a kernel's own file, but not to the files whose kernels it inlines."""
+    own = {module_file(module), module_file(__name__)} & SOURCES.texts.keys()
+    files = SOURCES.reach(own, lambda _, used: b"runtime.kernels import" in SOURCES.texts[used])
+    return cache_folder(f"numba/{digest(*map(SOURCES.spelling, files))}")

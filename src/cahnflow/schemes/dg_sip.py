@@ -17,8 +17,8 @@ from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import kernel, unsigned
 from cahnflow.schemes.model import mobility, mobility_slope
 from cahnflow.schemes.nodal import NodalScheme
-from cahnflow.study.scheme_settings import DgSipSettings
-from cahnflow.study.settings import Model
+from cahnflow.settings.case import Model
+from cahnflow.settings.schemes import DgSipSettings
 
 
 class DgSip(NodalScheme):

@@ -22,8 +22,8 @@ from cahnflow.schemes import model as terms
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import mobility, mobility_slope
 from cahnflow.schemes.scheme import LocalField, Scheme
-from cahnflow.study.scheme_settings import DgUpwSettings
-from cahnflow.study.settings import Model
+from cahnflow.settings.case import Model
+from cahnflow.settings.schemes import DgUpwSettings
 
 _FACET_RULE = 4
 
@@ -142,9 +142,11 @@ class DgUpw(Scheme):
         comm, (cells, vertices, *_) = self.domain.comm, self.spaces
         u, phi = ufl.TrialFunction(cells), ufl.TestFunction(cells)
         w, psi = ufl.TrialFunction(vertices), ufl.TestFunction(vertices)
-        volumes, mass = assemble_matrix(u * phi * dx, comm), assemble_matrix(w * psi * dx, comm)
-        moments = self._cell_moments = assemble_matrix(u * psi * dx, comm)
-        stiffness = self.model.epsilon**2 * assemble_matrix(dot(grad(w), grad(psi)) * dx, comm)
+        products = u * phi, w * psi, u * psi, dot(grad(w), grad(psi))
+        volumes, mass, moments, laplacian = self.domain.shared(
+            "dg-upw", lambda: [assemble_matrix(product * dx, comm) for product in products]
+        )
+        self._cell_moments, stiffness = moments, self.model.epsilon**2 * laplacian
         implicit = terms.IMPLICIT_SLOPE * moments
         if self._lumped:
             self._vertex_means = moments.copy()

@@ -21,8 +21,8 @@ from cahnflow.schemes import model as terms
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import mobility, mobility_slope
 from cahnflow.schemes.scheme import Scheme
-from cahnflow.study.scheme_settings import NodalSettings
-from cahnflow.study.settings import Model
+from cahnflow.settings.case import Model
+from cahnflow.settings.schemes import NodalSettings
 
 _CHUNK = 512  # element matrices computed at a time, so that they stay in the cache
 
@@ -39,7 +39,7 @@ class NodalScheme(Scheme):
         # Exact for the mobility term while u is within [0, 1].
         self.dx = dx(degree=4 * degree - 2)
         self._pairs = domain.space(family, degree, 2)  # numbered as `space` is, two to a node
-        self._dt = fem.Constant(domain.mesh, 0.0)
+        self._settings = settings
         self._velocity: fem.Function | None = None
         self._linear_form: Any = None
 
@@ -48,7 +48,10 @@ class NodalScheme(Scheme):
         self._metrics = slopes @ slopes.mT * domain.local.volumes[: domain.owned, None, None]
 
         test = ufl.TestFunction(space)
-        self._mass = assemble_matrix(ufl.TrialFunction(space) * test * dx, domain.comm)
+        self._mass = domain.shared(
+            ("mass", family, degree),
+            lambda: assemble_matrix(ufl.TrialFunction(space) * test * dx, domain.comm),
+        )
         self._nodal, self._moments = GhostedVector.of(space), GhostedVector.of(space)
         self._integrated = settings.explicit_term == "integrated"
         if self._integrated:
@@ -85,11 +88,12 @@ class NodalScheme(Scheme):
         return terms.ufl_explicit_term(old) * test * dx(degree=4 * self.u_degree)
 
     def set_step(self, dt: float, velocity: Floats | None) -> None:
-        self.dt = self._dt.value = dt
+        self.dt = dt
         if self._linear_form is None:
             self._create_linear_part(flowing=velocity is not None)
         elif velocity is None:
             return
+        self._dt.value, self._epsilon_squared.value = dt, self.model.epsilon**2
         if self._velocity is not None:
             nodal = self._velocity.x.array.reshape(-1, self.domain.dimension)
             nodal[self._velocity.function_space.dofmap.list] = velocity
@@ -99,16 +103,16 @@ class NodalScheme(Scheme):
 
     def _create_linear_part(self, *, flowing: bool) -> None:
         domain = self.domain
-        if flowing:
-            self._velocity = fem.Function(domain.space("DG", 2, domain.dimension))
-        form = self._linear_terms(
-            ufl.TrialFunction(self._pairs),
-            ufl.TestFunction(self._pairs),
-            self._velocity,
-            self._dt,
-            fem.Constant(domain.mesh, self.model.epsilon**2),
+
+        def compile_with_its_inputs() -> tuple[Any, ...]:
+            v = fem.Function(domain.space("DG", 2, domain.dimension)) if flowing else None
+            inputs = v, fem.Constant(domain.mesh, 0.0), fem.Constant(domain.mesh, 0.0)
+            unknowns, tests = ufl.TrialFunction(self._pairs), ufl.TestFunction(self._pairs)
+            return compile_form(self._linear_terms(unknowns, tests, *inputs), domain.comm), *inputs
+
+        self._linear_form, self._velocity, self._dt, self._epsilon_squared = domain.shared(
+            (self._settings, flowing), compile_with_its_inputs
         )
-        self._linear_form = compile_form(form, domain.comm)
         self.linear = dolfinx.fem.petsc.create_matrix(self._linear_form, kind="baij")
 
     def assemble_load(self, old: GhostedVector, out: GhostedVector) -> None:

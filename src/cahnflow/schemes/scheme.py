@@ -19,8 +19,8 @@ from cahnflow.domain.distributed import Domain
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.forms import compile_form
 from cahnflow.schemes.layout import GhostedVector, Layout
-from cahnflow.study.scheme_settings import SchemeSettings
-from cahnflow.study.settings import Model
+from cahnflow.settings.case import Model
+from cahnflow.settings.schemes import SchemeSettings
 
 
 class LocalField(NamedTuple):
@@ -95,10 +95,15 @@ class Scheme(ABC):
 
     def hat_integrals(self, field: int) -> Floats:
         """The integral of each own basis function of a field."""
-        form = compile_form(ufl.TestFunction(self.spaces[field]) * ufl.dx, self.domain.comm)
-        vector = fem.assemble_vector(form)
-        vector.scatter_reverse(la.InsertMode.add)
-        return np.array(vector.array[: vector.index_map.size_local])
+        space = self.spaces[field]
+
+        def integrate() -> Floats:
+            form = compile_form(ufl.TestFunction(space) * ufl.dx, self.domain.comm)
+            vector = fem.assemble_vector(form)
+            vector.scatter_reverse(la.InsertMode.add)
+            return np.array(vector.array[: vector.index_map.size_local])
+
+        return self.domain.shared(("hats", id(space)), integrate)
 
 
 def create_scheme(settings: SchemeSettings, model: Model, domain: Domain) -> Scheme:

@@ -4,10 +4,10 @@ import logging
 import math
 from bisect import bisect_right
 
+from cahnflow.settings.case import Time
 from cahnflow.solve.newton import StepFailure
 from cahnflow.solve.stepper import Stepper
 from cahnflow.store.checkpoints import Progress
-from cahnflow.study.settings import Time
 
 log = logging.getLogger(__name__)
 

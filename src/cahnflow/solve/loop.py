@@ -1,11 +1,13 @@
 """The time loop: step, measure, save, and carry on from a checkpoint."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.schemes.layout import GhostedVector
+from cahnflow.settings.case import Time
 from cahnflow.solve.control import AdaptiveSteps, FixedSteps
 from cahnflow.solve.diagnostics import Diagnostics
 from cahnflow.solve.newton import StepFailure
@@ -14,11 +16,9 @@ from cahnflow.solve.watch import Due, Interrupted, Watch
 from cahnflow.store.checkpoints import Progress, WorkFolder
 from cahnflow.store.history import HistoryWriter
 from cahnflow.store.progress import ProgressReporter
-from cahnflow.study.settings import Time
 
 log = logging.getLogger(__name__)
 
-_BLOW_UP = 1e6  # times the size of the start, or of 1
 _EXTREMES = {"min_u": min, "max_u": max, "min_w": min, "max_w": max}
 
 
@@ -41,8 +41,7 @@ class TimeLoop:
         state, progress = self._stepper.old, self.progress
         state.array[self._scheme.layout.cells[0]] = u
         row = self._diagnostics.measure(state, state)
-        progress.first_mass, progress.mass_scale = row["mass"], self._diagnostics.mass_scale(state)
-        progress.blow_up = _BLOW_UP * max(1, -row["min_u"], row["max_u"])
+        progress.start_from(row, self._diagnostics.mass_scale(state))
         progress.summary = row | {"mass_drift": 0, "energy_rise": 0, "first_energy": row["energy"]}
         self._record(0.0, row)
         self._save(0.0, state)
@@ -64,6 +63,8 @@ class TimeLoop:
             log.warning("Diverged at step %d: %s.", progress.step + 1, divergence)
         if progress.snapshot_times[-1] < progress.t:
             self._save(progress.t, self._stepper.old)
+        if self._settings.adaptive:
+            self._work.write_memory(self._fields_of_state())
         self._take_stock()
         self._comm.barrier()
         return divergence
@@ -74,9 +75,10 @@ class TimeLoop:
 
     def _restore(self, saved: dict[str, Floats]) -> None:
         for name, vector, places in self._state():
-            vector.array[places] = saved[name]
-        self._stepper.newton.counts.update(self.progress.iterations)
+            if name in saved:
+                vector.array[places] = saved[name]
         self.progress.restarts += 1
+        self._stepper.newton.counts.update(self.progress.iterations)
         log.info(
             "Resuming from the checkpoint at step %d, t = %g.", self.progress.step, self.progress.t
         )
@@ -103,7 +105,9 @@ class TimeLoop:
         summary["mass_drift"] = max(summary["mass_drift"], drift)
         summary["energy_rise"] = max(summary["energy_rise"], row["energy"] - summary["energy"])
         for key, value in row.items():
-            summary[key] = _EXTREMES[key](summary[key], value) if key in _EXTREMES else value
+            # An extreme stays unknown if the release that began the run did not measure it.
+            extreme = _EXTREMES.get(key)
+            summary[key] = extreme(summary.get(key, math.nan), value) if extreme else value
         if self._history:
             self._history.append({"step": progress.step, "t": progress.t, "dt": dt, **row})
 
@@ -132,8 +136,7 @@ class TimeLoop:
             reporter.report(progress.step, progress.t)
         if Due.CHECKPOINT in due:
             self._take_stock()
-            fields = {name: vector.array[places] for name, vector, places in self._state()}
-            self._work.write_checkpoint(progress, fields)
+            self._work.write_checkpoint(progress, self._fields_of_state())
             watch.checkpoint_written()
             log.info("Checkpoint at step %d, t = %g.", progress.step, progress.t)
         if Due.STOP in due:
@@ -144,6 +147,9 @@ class TimeLoop:
         self.progress.iterations = dict(self._stepper.newton.counts)
         if self._history:
             self.progress.history = self._history.secure()
+
+    def _fields_of_state(self) -> dict[str, Floats]:
+        return {name: vector.array[places] for name, vector, places in self._state()}
 
     def _state(self) -> Iterator[tuple[str, GhostedVector, Indices]]:
         """What a checkpoint holds: each field of the state and, with adaptive steps, its rate."""

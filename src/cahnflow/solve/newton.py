@@ -15,9 +15,9 @@ from cahnflow.runtime.kernels import kernel
 from cahnflow.runtime.petsc import configure
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.scheme import Scheme
+from cahnflow.settings.case import Solver
 from cahnflow.solve.linear import linear_solvers
 from cahnflow.solve.reuse import Reuse
-from cahnflow.study.settings import Solver
 
 log = logging.getLogger(__name__)
 Reason = PETSc.SNES.ConvergedReason

@@ -10,9 +10,9 @@ import numpy as np
 from cahnflow.geometry.simplices import Floats
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.scheme import Scheme
+from cahnflow.settings.case import Solver
 from cahnflow.solve.newton import Newton, StepFailure
 from cahnflow.solve.predictor import Predictor
-from cahnflow.study.settings import Solver
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cahnflow.geometry.simplices import Floats, Indices
-from cahnflow.runtime.files import read_json, write_json
+from cahnflow.runtime.digests import digest
+from cahnflow.runtime.files import read_json, read_record, write_json
 from cahnflow.store.history import Mark, verify_history
+from cahnflow.store.layout import HISTORY, MEMORY
 from cahnflow.store.pieces import DamagedError, read_pieces, write_piece
 from cahnflow.store.versions import FORMAT_VERSION, check_format
-from cahnflow.study.digests import digest
-from cahnflow.study.layout import HISTORY
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _MANIFEST = "checkpoint.json"
 _KEPT = 2
+_BLOW_UP = 1e6  # times the size of the start, or of 1
 
 
 @dataclass
@@ -43,6 +44,17 @@ class Progress:
     iterations: dict[str, int] = field(default_factory=dict)
     loop_seconds: float = 0.0
     restarts: int = 0
+    flux: dict[str, float] = field(default_factory=dict)
+    continued_from: str | None = None
+    """The shorter run whose end this run began with."""
+
+    def start_from(self, row: Mapping[str, float], mass_scale: float) -> None:
+        self.first_mass, self.mass_scale = row["mass"], mass_scale
+        self.blow_up = _BLOW_UP * max(1, -row["min_u"], row["max_u"])
+
+
+def manifests(work: Path) -> list[dict[str, Any] | None]:
+    return [read_record(path) for path in work.glob(f"checkpoints/*/{_MANIFEST}")]
 
 
 class WorkFolder:
@@ -62,6 +74,13 @@ class WorkFolder:
 
     def write_snapshot(self, index: int, fields: Mapping[str, Floats]) -> None:
         self._write(self.snapshot(index), fields)
+
+    def write_memory(self, fields: Mapping[str, Floats]) -> None:
+        """The last state, for the finished run to keep where a longer one would need it."""
+        if self._comm.rank == 0:
+            shutil.rmtree(self.path / MEMORY, ignore_errors=True)
+        self._comm.barrier()
+        self._write(self.path / MEMORY, fields)
 
     def write_checkpoint(self, progress: Progress, fields: Mapping[str, Floats]) -> None:
         """The manifest comes last, so a checkpoint without one never happened."""
@@ -90,13 +109,13 @@ class WorkFolder:
     def _examine(self, folder: Path) -> Progress | None:
         try:
             manifest = self._manifest(folder)
-            if manifest["identity"] == self._identity:
-                progress = Progress(**manifest["progress"])
-                verify_history(self.history, progress.history)
-                for saved in [folder, *map(self.snapshot, range(len(progress.snapshot_times)))]:
-                    read_pieces(saved, self._cells[:0], self._cell_count)
-                return progress
-            log.warning("Discarding %s: it is from other settings or other solver code.", folder)
+            if manifest["identity"] != self._identity:
+                raise DamagedError("it belongs to another run")
+            progress = Progress(**manifest["progress"])
+            verify_history(self.history, progress.history)
+            for saved in [folder, *map(self.snapshot, range(len(progress.snapshot_times)))]:
+                read_pieces(saved, self._cells[:0], self._cell_count)
+            return progress
         except DamagedError as damage:
             log.warning("The checkpoint %s is damaged (%s); falling back.", folder, damage)
         shutil.rmtree(folder)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from cahnflow.geometry.simplices import CellField
-from cahnflow.runtime.files import read_json, write_json
+from cahnflow.runtime.files import write_json
 from cahnflow.store.checkpoints import WorkFolder
+from cahnflow.store.history import copy_history
 from cahnflow.store.inputs import MESH_ARRAYS, read_mesh
+from cahnflow.store.layout import FINISHED, HISTORY, MEMORY, RUN_RECORD, SERIES
 from cahnflow.store.pieces import read_pieces
 from cahnflow.store.versions import FORMAT_VERSION
 from cahnflow.store.vtu import write_series, write_snapshot
-from cahnflow.study.layout import FINISHED, HISTORY, RUN_RECORD, SERIES
 
 
 def finish_run(
@@ -36,7 +37,9 @@ def finish_run(
         write_snapshot(staged / file, fields, continuous=continuous)
     write_series(staged / SERIES, zip(times, files, strict=True))
     _link(mesh_folder / MESH_ARRAYS, staged / MESH_ARRAYS)
-    shutil.copyfile(work.history, staged / HISTORY)
+    copy_history(work.history, staged / HISTORY)
+    if (work.path / MEMORY).exists():
+        (work.path / MEMORY).rename(staged / MEMORY)
     snapshots = [{"t": t, "file": file} for t, file in zip(times, files, strict=True)]
     write_json(
         staged / RUN_RECORD, {"format_version": FORMAT_VERSION, **record, "snapshots": snapshots}
@@ -47,28 +50,7 @@ def finish_run(
     staged.rename(work.path / FINISHED)
 
 
-def is_finished(work: Path, identity: str) -> bool:
-    """Whether an earlier job finished this very run, though the workflow never learnt of it."""
-    record = work / FINISHED / RUN_RECORD
-    if record.exists() and read_json(record).get("identity") == identity:
-        return True
-    shutil.rmtree(work / FINISHED, ignore_errors=True)
-    return False
-
-
-def publish_run(work: Path, folder: Path) -> None:
-    """Link the finished run into place. The work folder's copy stays until the workflow ends."""
-    for leftover in ("checkpoints", "snapshots", "staged"):
-        shutil.rmtree(work / leftover, ignore_errors=True)
-    (work / HISTORY).unlink(missing_ok=True)
-    shutil.copytree(work / FINISHED, work / "staged", copy_function=_link)
-    (folder / RUN_RECORD).unlink(missing_ok=True)
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    (work / "staged").rename(folder)
-
-
-def _link(source: str | Path, target: str | Path) -> None:
+def _link(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:  # some file systems have no hard links

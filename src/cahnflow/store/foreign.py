@@ -14,10 +14,11 @@ from meshio import ReadError
 from cahnflow.geometry.checks import RawCells, check_joined, tidy_mesh
 from cahnflow.geometry.simplices import CellField, SimplexMesh
 from cahnflow.refusal import InputError, suggest
+from cahnflow.runtime.digests import file_digest
+from cahnflow.runtime.meshing import gmsh_session
+from cahnflow.settings.case import FieldFile, FromFile, MeshFile
 from cahnflow.store.vtu import vtk_order
 from cahnflow.store.xdmf import read_xdmf
-from cahnflow.study.digests import verified_path
-from cahnflow.study.settings import FieldFile, MeshFile
 
 _VTK_SUFFIXES = (".vtu", ".pvtu", ".pvd", ".vtk", ".xdmf", ".xmf")
 _SHAPES = {
@@ -26,21 +27,8 @@ _SHAPES = {
 }
 
 
-@contextmanager
-def gmsh_session() -> Iterator[Any]:
-    import gmsh
-
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
-        gmsh.option.setNumber("General.NumThreads", 1)
-        yield gmsh
-    finally:
-        gmsh.finalize()
-
-
 def read_mesh_file(settings: MeshFile) -> SimplexMesh:
-    with _naming(path := verified_path(settings)):
+    with _naming(path := _verified_path(settings)):
         if path.suffix.lower() == ".msh":
             mesh = tidy_mesh(*_read_gmsh(path)).mesh
         else:
@@ -53,7 +41,7 @@ def read_mesh_file(settings: MeshFile) -> SimplexMesh:
 
 def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
     """A field as the file has it: one value a cell, or linear or quadratic in each."""
-    with _naming(path := verified_path(settings)):
+    with _naming(path := _verified_path(settings)):
         grid = _read_grid(path)
         blocks = _vtk_cells(grid)
         tidy = tidy_mesh(np.asarray(grid.points), blocks, merge_points=True, allow_midpoints=True)
@@ -76,6 +64,14 @@ def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
                 )
             return CellField(tidy.mesh, values[..., :dimension])
         return CellField(tidy.mesh, values.reshape(values.shape[:2]))
+
+
+def _verified_path(settings: FromFile) -> Path:
+    """The file, provided that it still has the content with which the run was planned."""
+    path = Path(settings.file)
+    if settings.sha256 and file_digest(path) != settings.sha256:
+        raise InputError(f"{path} has changed since the workflow started. Start it again.")
+    return path
 
 
 @contextmanager

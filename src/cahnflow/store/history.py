@@ -1,4 +1,8 @@
-"""The history file: a CSV row a step, appended as the run goes."""
+"""The history file: a CSV row a step, appended as the run goes.
+
+In a work folder each resumption begins with a header of its own, since a later release may have
+more columns. So no byte that a checkpoint vouches for is ever rewritten.
+"""
 
 import os
 import zlib
@@ -10,6 +14,8 @@ from cahnflow.store.pieces import DamagedError
 type Mark = tuple[int, int]
 """A length of the file in bytes, and the CRC-32 of those bytes."""
 
+_HEADER = "step,"
+
 
 class HistoryWriter:
     def __init__(self, path: Path, mark: Mark) -> None:
@@ -17,11 +23,13 @@ class HistoryWriter:
         self._length, self._checksum = mark
         self._file = path.open("ab")
         self._file.truncate(self._length)
+        self._has_header = False
 
     def append(self, row: Mapping[str, float]) -> None:
         text = ",".join(map(repr, row.values())) + "\n"
-        data = (text if self._length else ",".join(row) + "\n" + text).encode()
+        data = (text if self._has_header else ",".join(row) + "\n" + text).encode()
         self._file.write(data)
+        self._has_header = True
         self._length += len(data)
         self._checksum = zlib.crc32(data, self._checksum)
 
@@ -37,11 +45,37 @@ class HistoryWriter:
         self._file.close()
 
 
-def verify_history(path: Path, mark: Mark) -> None:
-    left, checksum = mark[0], 0
+def copy_history(source: Path, target: Path) -> None:
+    """As one table. A column is blank in the rows that were written without it."""
+    with source.open() as lines:
+        headers = [_cells(line) for line in lines if line.startswith(_HEADER)]
+    columns = list(dict.fromkeys(name for header in reversed(headers) for name in header))
+    with source.open() as lines, target.open("w") as table:
+        table.write(",".join(columns) + "\n")
+        for line in lines:
+            if line.startswith(_HEADER):
+                header = _cells(line)
+            elif header == columns:
+                table.write(line)
+            else:
+                row = dict(zip(header, _cells(line), strict=True))
+                table.write(",".join(row.get(name, "") for name in columns) + "\n")
+
+
+def mark_of(path: Path, length: int) -> Mark:
+    """Of the first bytes, or of as many as there are."""
+    read = checksum = 0
     if path.exists():
         with path.open("rb") as file:
-            while block := file.read(min(left, 1 << 20)):
-                left, checksum = left - len(block), zlib.crc32(block, checksum)
-    if left or checksum != mark[1]:
+            while block := file.read(min(length - read, 1 << 20)):
+                read, checksum = read + len(block), zlib.crc32(block, checksum)
+    return read, checksum
+
+
+def verify_history(path: Path, mark: Mark) -> None:
+    if mark_of(path, mark[0]) != tuple(mark):
         raise DamagedError(f"{path.name} is cut short or altered")
+
+
+def _cells(line: str) -> list[str]:
+    return line.rstrip("\n").split(",")

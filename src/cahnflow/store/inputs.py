@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
+from cahnflow.runtime.digests import file_digest
 from cahnflow.runtime.files import read_json, replacing, write_json
-from cahnflow.study.digests import file_digest
-from cahnflow.study.layout import MESH_RECORD, VELOCITY_RECORD
+from cahnflow.store.layout import MESH_RECORD, VELOCITY_RECORD
+from cahnflow.store.versions import FORMAT_VERSION
 
 MESH_ARRAYS = "mesh.npz"
 _VELOCITY_ARRAY = "velocity.npy"
@@ -17,7 +18,8 @@ _VELOCITY_ARRAY = "velocity.npy"
 def write_mesh(folder: Path, mesh: SimplexMesh) -> None:
     with replacing(folder / MESH_ARRAYS) as partial:
         np.savez(partial, points=mesh.points, cells=mesh.cells.astype(np.int32))
-    write_json(folder / MESH_RECORD, mesh.summary() | {"sha256": file_digest(folder / MESH_ARRAYS)})
+    marks = {"format_version": FORMAT_VERSION, "sha256": file_digest(folder / MESH_ARRAYS)}
+    write_json(folder / MESH_RECORD, mesh.summary() | marks)
 
 
 def read_mesh(folder: Path) -> SimplexMesh:
@@ -29,10 +31,10 @@ def mesh_record(folder: Path) -> dict[str, Any]:
     return dict(read_json(folder / MESH_RECORD))
 
 
-def write_velocity(folder: Path, values: Floats, report: dict[str, Any]) -> None:
+def write_velocity(folder: Path, values: Floats, report: dict[str, Any], mesh: Path) -> None:
     with replacing(folder / _VELOCITY_ARRAY) as partial:
         np.save(partial, values)
-    write_json(folder / VELOCITY_RECORD, report)
+    write_json(folder / VELOCITY_RECORD, report | {"mesh": mesh_record(mesh)["sha256"]})
 
 
 def read_velocity(folder: Path, cells: Indices | slice = slice(None)) -> Floats:
@@ -40,5 +42,5 @@ def read_velocity(folder: Path, cells: Indices | slice = slice(None)) -> Floats:
     return np.array(np.load(folder / _VELOCITY_ARRAY, mmap_mode="r")[cells])
 
 
-def velocity_record(folder: Path) -> dict[str, Any]:
-    return dict(read_json(folder / VELOCITY_RECORD))
+def flux_report(folder: Path) -> dict[str, float]:
+    return {key: x for key, x in read_json(folder / VELOCITY_RECORD).items() if key != "mesh"}

@@ -4,8 +4,8 @@ import json
 import sys
 
 from cahnflow.refusal import InputError
+from cahnflow.settings.case import MeshFile
 from cahnflow.store.foreign import read_mesh_file
-from cahnflow.study.settings import MeshFile
 
 if __name__ == "__main__":
     try:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from cahnflow.runtime.files import read_json, write_json
 from cahnflow.runtime.locks import locked
-from cahnflow.study.layout import PROGRESS
+from cahnflow.store.layout import PROGRESS
 
 log = logging.getLogger(__name__)
 
-_LOCK = "lock"
+LOCK = "lock"
 _LOG_SECONDS = 30.0
 
 
@@ -51,16 +51,17 @@ def claiming(work: Path) -> Iterator[None]:
     work.mkdir(parents=True, exist_ok=True)
     if is_claimed(work):
         log.info("Another job is still solving this run; waiting for it.")
-    with locked(work / _LOCK):
+    with locked(work / LOCK):
+        work.mkdir(parents=True, exist_ok=True)  # the other job removes it if it finishes
         (work / PROGRESS).unlink(missing_ok=True)
         yield
 
 
 def is_claimed(work: Path) -> bool:
-    if not (work / _LOCK).exists():
+    if not (work / LOCK).exists():
         return False
     try:
-        with locked(work / _LOCK, wait=False):
+        with locked(work / LOCK, wait=False):
             return False
     except BlockingIOError:
         return True

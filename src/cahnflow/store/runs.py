@@ -12,9 +12,9 @@ from cahnflow.geometry.simplices import CellField
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import read_json
 from cahnflow.store.inputs import read_mesh
+from cahnflow.store.layout import HISTORY, RUN_RECORD
 from cahnflow.store.versions import check_format
 from cahnflow.store.vtu import read_snapshot
-from cahnflow.study.layout import HISTORY, RUN_RECORD
 
 if TYPE_CHECKING:
     import pyvista
@@ -80,5 +80,6 @@ def final_field(run: Run) -> CellField:
 
 
 def read_history(run: Run, columns: list[str]) -> pd.DataFrame:
-    """Those of the columns that the run has, without keeping them in memory afterwards."""
-    return pd.read_csv(run.folder / HISTORY, usecols=lambda name: name in columns)
+    """Without keeping them in memory afterwards. One that the run is too old to have is blank."""
+    found = pd.read_csv(run.folder / HISTORY, usecols=lambda name: name in columns)
+    return found.reindex(columns=columns)

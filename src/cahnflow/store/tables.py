@@ -8,7 +8,7 @@ import pandas as pd
 
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import replacing
-from cahnflow.study.layout import Results
+from cahnflow.store.layout import Results
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:

@@ -12,11 +12,4 @@ latency-wait: 60 # shared file systems show new files late
 slurm-status-command: squeue # works with and without accounting
 slurm-init-seconds-before-status-checks: 5
 local-cores: 1 # the login node only writes tables and the report
-
-# Tiny jobs go ten to a SLURM job, and run there one after another.
-cores: 1
-group-components:
-  tiny_mesh: 10
-  tiny_velocity: 10
-  tiny_solve: 10
-  tiny_errors: 10
+cores: 1 # of a job's own Snakemake

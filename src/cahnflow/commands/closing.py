@@ -1,0 +1,41 @@
+"""The last lines of `cahnflow run`. What the user must act on comes last."""
+
+import re
+from pathlib import Path
+
+from cahnflow.commands.monitor import Monitor
+from cahnflow.planning.costs import duration
+from cahnflow.planning.states import explain_failures, tally
+from cahnflow.planning.summaries import REPORT, receipts_if_current
+
+_MOST_DIVERGED, _MOST_LOG_LINES = 5, 25
+
+
+def closing_lines(monitor: Monitor, seconds: float, log: Path, *, interrupted: bool) -> list[str]:
+    plan, states = monitor.plan, monitor.states
+    lines = []
+    if monitor.announcement:
+        lines.append(f"Runs: {tally(states.values())}, after {duration(seconds)}.")
+        diverged = [key for key, state in states.items() if state.name == "diverged"]
+        lines += [
+            f"{plan.labels[k]} diverged {states[k].detail}." for k in diverged[:_MOST_DIVERGED]
+        ]
+        for study in plan.studies.values():
+            lines += [f"Warning, {study.name}: {warning}" for warning in plan.warnings(study)]
+        if plan.results.report.exists() and receipts_if_current(plan, "report", REPORT) is not None:
+            lines.append(f"The report is {plan.results.report}")
+    if interrupted:
+        return [*lines, "Interrupted. The same command carries on."]
+    if monitor.snakemake.returncode:
+        failures = [f"cahnflow: {line}" for line in explain_failures(plan, monitor.invocation)]
+        lines += [f"Snakemake's log is {log}", *(failures or _cause_in(log))]
+    return lines
+
+
+def _cause_in(log: Path) -> list[str]:
+    """For what no task recorded: our own messages, or else the end of Snakemake's first error."""
+    text = log.read_text(errors="replace")
+    first = re.search(r"^Error in rule .*?(?=^\[|\Z)", text, re.MULTILINE | re.DOTALL)
+    lines = (first[0] if first else text).strip().splitlines()[-_MOST_LOG_LINES:]
+    ours = [line for line in lines if line.startswith("cahnflow: ")] if first else []
+    return ours or lines

@@ -1,0 +1,127 @@
+"""Writing out the agenda as orders, a job each."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cahnflow.pipeline.orders import Announcement, Order
+from cahnflow.pipeline.scheduling import Site
+from cahnflow.planning import costs
+from cahnflow.planning.agenda import Agenda, Name, Task
+from cahnflow.planning.batches import batches
+from cahnflow.planning.plan import Plan
+from cahnflow.planning.summaries import receipts_if_current
+from cahnflow.provenance.guard import fingerprints
+from cahnflow.provenance.reach import files_behind
+from cahnflow.runtime.digests import digest
+from cahnflow.runtime.files import write_text
+
+
+class Dispatcher:
+    def __init__(self, agenda: Agenda, site: Site, invocation: str) -> None:
+        self.agenda, self._plan = agenda, agenda.plan
+        self._common = {
+            "results_folder": agenda.plan.results_folder,
+            "checkpoint_seconds": agenda.plan.checkpoint_seconds,
+            "invocation": invocation,
+            "retries": site.retries,
+        }
+        self._orders: dict[Name, Order] = {}
+        self._receipts: dict[Name, Path] = {}
+        self.outdated: set[Name] = set()
+        """The summaries, among those asked for, that must be made again."""
+        self._frozen = cache(self._freeze)
+        for tasks in batches(agenda, site.cores, site.batch_seconds):
+            self._add_batch(tasks)
+
+    def order(self, stage: str, name: str) -> Order:
+        if (stage, name) not in self._orders:
+            self._add_summary(stage, name)
+        return self._orders[stage, name]
+
+    def send(self, order: Order) -> None:
+        """Put the order where its job will look."""
+        if not order.path.exists():
+            if not order.tasks:
+                order.plan = self._frozen(None if order.stage == "report" else order.name)
+            write_text(order.path, order.model_dump_json())
+
+    def announcement(self) -> Announcement:
+        solves, runs = self.agenda.solves, len(self._plan.runs)
+        seconds = sum(costs.solve_cost(task.run, 1).seconds for task in solves)
+        jobs = sum(stage == "solve" for stage, _ in self._orders)
+        line = (
+            f"Solving {len(solves)} of {runs} run(s) in {jobs} job(s): roughly "
+            f"{costs.duration(seconds)} of work for one core."
+            if solves
+            else f"All {runs} run(s) are solved already."
+        )
+        return Announcement(
+            lines=[line, *self.agenda.remarks()],
+            solves={task.key: task.supersedes for task in solves},
+        )
+
+    def _add_batch(self, tasks: list[Task]) -> None:
+        first, each = tasks[0], [task.cost for task in tasks]
+        solving = first.stage == "solve"
+        order = self._add(
+            first.stage,
+            first.key + f"+{len(tasks) - 1}" * (len(tasks) > 1),
+            self._receipts_of([name for task in tasks for name in task.needs]),
+            {files_behind(t.stage, None if t.reference else t.run.case) for t in tasks},
+            costs.Cost(sum(c.seconds for c in each), max(c.memory_mb for c in each)),
+            tasks=tasks,
+            **(
+                {"ranks": costs.ranks(first.run), "resources": first.run.resources}
+                if solving
+                else {}
+            ),
+        )
+        self._receipts |= dict.fromkeys(((task.stage, task.key) for task in tasks), order.receipt)
+
+    def _add_summary(self, stage: str, study: str) -> None:
+        names = self.agenda.of_study(study) if stage.endswith("_table") else []
+        after = self._receipts_of(
+            [n for n in names if (n[0] == "errors") == (stage == "errors_table")]
+        )
+        # Snakemake reruns a job whose inputs differ from last time, so a current one keeps them.
+        earlier = None if after else receipts_if_current(self._plan, stage, study)
+        if earlier is None:
+            self.outdated.add((stage, study))
+        cost = costs.Cost(0, 0)
+        if stage == "figures":
+            cost = costs.figures_cost(
+                [self._plan.runs[r.run] for r in self._plan.studies[study].rows]
+            )
+        self._add(stage, study, earlier or after, {files_behind(stage)}, cost)
+
+    def _add(
+        self,
+        stage: str,
+        name: str,
+        after: list[Path],
+        reaches: set[tuple[str, ...]],
+        cost: costs.Cost,
+        **more: Any,
+    ) -> Order:
+        order = self._orders[stage, name] = Order.model_construct(
+            None,
+            stage=stage,
+            name=name,
+            after=after,
+            sources=fingerprints(sorted({file for files in reaches for file in files})),
+            cost=cost._replace(seconds=cost.seconds + costs.START_SECONDS),
+            **self._common,
+            **more,
+        )
+        return order
+
+    def _receipts_of(self, names: list[Name]) -> list[Path]:
+        return sorted({self._receipts[name] for name in names if name in self._receipts})
+
+    def _freeze(self, study: str | None) -> Path:
+        plan: Plan = self._plan.of_study(study) if study else self._plan
+        path = plan.results.plan(digest(text := plan.model_dump_json()))
+        if not path.exists():
+            write_text(path, text)
+        return path

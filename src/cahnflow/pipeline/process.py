@@ -1,0 +1,41 @@
+"""What every job's process sets up: its threads and its log."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+INTERRUPTED = 143
+"""The exit status after a signal to stop."""
+
+_THREAD_COUNTS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+    *("NUMBA_NUM_THREADS", "LP_NUM_THREADS", "VTK_SMP_MAX_THREADS", "SCOTCH_PTHREAD_NUMBER"),
+)
+_LOG = logging.getLogger("cahnflow")
+_FORMAT = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S")
+
+
+def limit_threads() -> None:
+    """A job has one core for each rank. This must come before the libraries load."""
+    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+
+
+def start_log(level: int = logging.INFO) -> None:
+    (handler := logging.StreamHandler()).setFormatter(_FORMAT)
+    _LOG.addHandler(handler)
+    _LOG.setLevel(level)
+    _LOG.propagate = False
+
+
+@contextmanager
+def logging_also_to(path: Path) -> Iterator[None]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with closing(logging.FileHandler(path, encoding="utf-8", delay=True)) as handler:
+        handler.setFormatter(_FORMAT)
+        _LOG.addHandler(handler)
+        try:
+            yield
+        finally:
+            _LOG.removeHandler(handler)

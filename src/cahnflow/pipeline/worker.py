@@ -1,0 +1,98 @@
+"""The process that does an order's tasks, one after another. `job` starts it, on each rank."""
+
+import gc
+import logging
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from mpi4py import MPI
+
+from cahnflow.pipeline.orders import Order, read_order
+from cahnflow.pipeline.process import INTERRUPTED, logging_also_to, start_log
+from cahnflow.pipeline.workshop import Workshop
+from cahnflow.planning.agenda import Task
+from cahnflow.refusal import InputError
+from cahnflow.runtime.files import write_text
+from cahnflow.store.failures import Failure, read_failure, write_failure
+
+log = logging.getLogger("cahnflow.pipeline.worker")
+_WORLD = MPI.COMM_WORLD
+
+
+def work(order: Order, ranks: int, checkpoint_seconds: float, first: int) -> None:
+    try:
+        _check_ranks(ranks)
+        order.load_sources()
+    except Exception as error:
+        _give_up(order, order.tasks[first:], error)
+        return
+    workshop = Workshop(order.results, _WORLD, checkpoint_seconds)
+    for place, task in enumerate(order.tasks[first:], first):
+        if _WORLD.rank == 0:
+            write_text(order.cursor, str(place), durable=False)
+        if _WORLD.bcast(_WORLD.rank == 0 and _is_hopeless(order, task)):
+            continue
+        try:
+            with logging_also_to(order.results.log(task.stage, task.key)):
+                workshop.do(task)
+        except Exception as error:
+            _give_up(order, [task], error)
+        if task is not order.tasks[-1]:
+            gc.collect()
+            if place == first:
+                gc.freeze()  # the libraries' objects, which would make each collection slow
+
+
+def _check_ranks(ranks: int) -> None:
+    if _WORLD.size != ranks:
+        raise InputError(
+            f"this run asked for {ranks} ranks, but its process is in a group of {_WORLD.size}: "
+            "the launcher does not suit the MPI library. Set mpi_launcher in slurm/config.yaml, "
+            "for instance to 'srun --mpi=pmi2' or 'mpiexec'."
+        )
+
+
+def _is_hopeless(order: Order, task: Task) -> bool:
+    """Whether it was refused in an earlier attempt, or one of its inputs has failed."""
+    names = [(task.stage, task.key), *task.needs]
+    failures = (read_failure(order.results, *name) for name in names)
+    return any(failure and failure.invocation == order.invocation for failure in failures)
+
+
+def _give_up(order: Order, tasks: list[Task], error: Exception) -> None:
+    expected = isinstance(error, InputError | OSError)
+    for task in tasks:
+        path = order.results.log(task.stage, task.key)
+        message = str(error) if expected else f"{type(error).__name__}: {error}; see {path}"
+        failure = Failure(order.invocation, message, isinstance(error, InputError))
+        write_failure(order.results, task.stage, task.key, failure)
+        with logging_also_to(path):
+            log.error("%s", f"cahnflow: {error}" if expected else traceback.format_exc())
+    _end_other_ranks(1)
+
+
+def _end_other_ranks(status: int) -> None:
+    """They may be waiting for this one."""
+    if _WORLD.size > 1:
+        time.sleep(0.5)  # lets the launcher pass the message on
+        _WORLD.Abort(status)
+
+
+def main(order: str, ranks: str, checkpoint_seconds: str, first: str) -> None:
+    start_log(logging.ERROR if _WORLD.rank else logging.INFO)
+    try:
+        work(read_order(Path(order)), int(ranks), float(checkpoint_seconds), int(first))
+    except KeyboardInterrupt as interruption:
+        log.error("cahnflow: %s The same command carries on.", str(interruption) or "Interrupted.")
+        _end_other_ranks(INTERRUPTED)
+        sys.exit(INTERRUPTED)
+    except BaseException:
+        traceback.print_exc()
+        _end_other_ranks(1)
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,142 @@
+"""What is left to do: the plan, less what the store holds."""
+
+from collections import Counter
+from collections.abc import Collection
+from functools import cached_property
+
+from pydantic import BaseModel, ConfigDict
+
+from cahnflow.planning import costs
+from cahnflow.planning.continuation import shorter_runs
+from cahnflow.planning.plan import Plan, PlannedRun
+from cahnflow.provenance.corrections import CORRECTIONS
+from cahnflow.provenance.recipe import Recipe
+from cahnflow.store.catalogue import UNKNOWN_EDITION, Stored
+
+TASK_STAGES = ("mesh", "velocity", "solve", "errors")
+
+type Name = tuple[str, str]
+"""Of a task: its stage and its key."""
+
+
+class Task(BaseModel):
+    """One mesh, velocity, solve or comparison."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    stage: str
+    key: str
+    run: PlannedRun
+    """For a mesh or a velocity, any run that uses it."""
+    reference: PlannedRun | None = None
+    supersedes: int = 0
+    """The version of a stored run that must be solved again, though it is current."""
+    shorter: str | None = None
+    """The folder name of a stored run to carry on from."""
+
+    @property
+    def needs(self) -> list[Name]:
+        if self.reference:
+            return [("solve", self.run.key), ("solve", self.reference.key)]
+        return inputs_of(self.run)[: TASK_STAGES.index(self.stage)]
+
+    @property
+    def cost(self) -> costs.Cost:
+        if self.reference:
+            return costs.comparison_cost(self.reference)
+        if self.stage == "solve":
+            return costs.solve_cost(self.run, costs.ranks(self.run))
+        return (costs.mesh_cost if self.stage == "mesh" else costs.velocity_cost)(self.run)
+
+
+def inputs_of(run: Recipe) -> list[Name]:
+    return [("mesh", run.mesh_key), *([("velocity", run.velocity_key)] if run.velocity_key else [])]
+
+
+def comparison_key(run: str, reference: str) -> str:
+    return f"{run}_vs_{reference}"
+
+
+class Agenda:
+    def __init__(self, plan: Plan, forced: Collection[str] = ()) -> None:
+        """All the tasks of the `forced` stages are to be done, stored or not."""
+        self.plan, self._forced = plan, forced
+        self.tasks: dict[Name, Task] = {}
+        """Each stands after those that it needs."""
+        self._add_inputs()
+        self._add_solves()
+        self._add_comparisons()
+
+    @cached_property
+    def solves(self) -> list[Task]:
+        return [task for task in self.tasks.values() if task.stage == "solve"]
+
+    def of_study(self, study: str) -> list[Name]:
+        """The tasks that a study waits for."""
+        entry = self.plan.studies[study]
+        names = [name for key in entry.run_keys for name in inputs_of(self.plan.runs[key])]
+        names += [("solve", key) for key in entry.run_keys]
+        names += [("errors", comparison_key(*pair)) for pair in entry.comparisons]
+        return [name for name in dict.fromkeys(names) if name in self.tasks]
+
+    def remarks(self) -> list[str]:
+        """A line for each reason why stored runs are solved again, or carried on."""
+        reasons: Counter[str] = Counter()
+        for task in self.solves:
+            stored = next(self.plan.catalogue.versions(task.key), None)
+            if stored and not task.supersedes:
+                reasons.update(reasons_to_supersede(stored, task.run))
+        lines = [
+            f"{n} stored run(s) are solved again, because {why}." for why, n in reasons.items()
+        ]
+        if carried := sum(task.shorter is not None for task in self.solves):
+            lines.append(f"{carried} run(s) carry on from stored shorter ones.")
+        return lines
+
+    def _add(self, stage: str, key: str, run: PlannedRun, **more: object) -> None:
+        self.tasks[stage, key] = Task.model_construct(None, stage=stage, key=key, run=run, **more)
+
+    def _add_inputs(self) -> None:
+        catalogue = self.plan.catalogue
+        for run in self.plan.runs.values():
+            # Once for each mesh would do, but for what a run's record may tell about it.
+            if ("mesh", run.mesh_key) not in self.tasks and (
+                "mesh" in self._forced or not catalogue.mesh(run)
+            ):
+                self._add("mesh", run.mesh_key, run)
+        for key, run in self.plan.velocities.items():
+            new_mesh = ("mesh", run.mesh_key) in self.tasks
+            if new_mesh or "velocity" in self._forced or not catalogue.has_velocity(run):
+                self._add("velocity", key, run)
+
+    def _add_solves(self) -> None:
+        catalogue = self.plan.catalogue
+        stored = {key: catalogue.run(run) for key, run in self.plan.runs.items()}
+        missing = [run for key, run in self.plan.runs.items() if not stored[key]]
+        afresh = "solve" in self._forced
+        shorter = {} if afresh else shorter_runs(catalogue, missing)
+        for key, run in self.plan.runs.items():
+            if not (current := stored[key]):
+                start = shorter.get(key)
+                self._add("solve", key, run, shorter=start and start.folder.name)
+            elif afresh:
+                self._add("solve", key, run, supersedes=current.version)
+
+    def _add_comparisons(self) -> None:
+        plan = self.plan
+        for run, fine in {pair: 0 for s in plan.studies.values() for pair in s.comparisons}:
+            unsolved = ("solve", run) in self.tasks or ("solve", fine) in self.tasks
+            if unsolved or "errors" in self._forced or not plan.errors(run, fine):
+                key = comparison_key(run, fine)
+                self._add("errors", key, plan.runs[run], reference=plan.runs[fine])
+
+
+def reasons_to_supersede(stored: Stored, run: Recipe) -> list[str]:
+    """Each completes "solved again, because ..."."""
+    new = {*run.edition.corrections} - {*stored.record.get("corrections", ())}
+    if corrected := [correction.reason for correction in CORRECTIONS if correction.name in new]:
+        return corrected
+    if run.edition.edits:
+        return [f"the source was edited ({', '.join(run.edition.edits[:5])})"]
+    edited = stored.record.get("edits") or stored.edition == UNKNOWN_EDITION
+    return ["they were made by edited code" if edited else "another release made them"]

@@ -1,0 +1,59 @@
+"""Sharing the agenda out between jobs, so that small tasks do not each start a process."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from cahnflow.planning import costs
+from cahnflow.planning.agenda import TASK_STAGES, Agenda, Task
+
+_JOBS_PER_CORE = 2  # estimates are rough, so a core that is done early should find another job
+
+
+def batches(agenda: Agenda, cores: int | None, longest: float) -> Iterator[list[Task]]:
+    """Each after those that it needs. None takes more than `longest` seconds, unless it is alone.
+
+    With `cores`, there are enough to keep them busy. Without, as on a cluster, they are few.
+    """
+    studies = defaultdict(list)
+    for study in agenda.plan.studies:
+        for name in agenda.of_study(study):
+            studies[name].append(study)
+    for stage in TASK_STAGES:
+        # One study's tables should wait for no other's runs. Meshes and flows are soon made.
+        pools = defaultdict(list)
+        for name, task in agenda.tasks.items():
+            if task.stage == stage and _wants_own_job(task):
+                yield [task]
+            elif task.stage == stage:
+                pools[*studies[name] * (stage in ("solve", "errors"))].append(task)
+        total = sum(task.cost.seconds for pool in pools.values() for task in pool)
+        share = (
+            max(total / (_JOBS_PER_CORE * cores), 2 * costs.START_SECONDS) if cores else math.inf
+        )
+        for pool in pools.values():
+            yield from _pack(pool, min(longest, share))
+
+
+def _wants_own_job(task: Task) -> bool:
+    asked = task.run.resources
+    return task.stage == "solve" and bool(
+        costs.ranks(task.run) > 1 or asked.minutes or asked.memory_mb
+    )
+
+
+def _pack(tasks: list[Task], longest: float) -> Iterator[list[Task]]:
+    """The longest first, each to the batch that has the least so far."""
+    timed = sorted(((task.cost.seconds, task) for task in tasks), key=lambda pair: -pair[0])
+    yield from ([task] for seconds, task in timed if seconds >= longest)
+    timed = [(seconds, task) for seconds, task in timed if seconds < longest]
+    count = math.ceil(sum(seconds for seconds, _ in timed) / longest - 1e-9)
+    bins: list[tuple[float, int, list[Task]]] = [(0.0, k, []) for k in range(count)]
+    for seconds, task in timed:
+        load, k, batch = bins[0]
+        batch.append(task)
+        heapq.heapreplace(bins, (load + seconds, k, batch))
+    for *_, batch in bins:
+        # Neighbours share what is dear to load.
+        yield sorted(batch, key=lambda task: (task.reference or task.run).mesh_key)

@@ -1,0 +1,60 @@
+"""Finding a stored run that a longer one can carry on from, with the result that it would have."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from cahnflow.provenance.recipe import Recipe
+from cahnflow.refusal import InputError
+from cahnflow.runtime.files import read_record
+from cahnflow.settings.case import Case, Time
+from cahnflow.settings.identity import settings_digest
+from cahnflow.settings.section import validate
+from cahnflow.store.catalogue import Catalogue, Stored
+from cahnflow.store.layout import MEMORY, RUN_RECORD
+
+
+def shorter_runs(catalogue: Catalogue, runs: Iterable[Recipe]) -> dict[str, Stored]:
+    """For those of the runs that have one, the longest."""
+    runs, families = list(runs), defaultdict(list)
+    schemes = tuple({f"{run.case.scheme.name}-" for run in runs})
+    for key, folder in catalogue.folders():
+        if key.startswith(schemes) and (found := _stored_family(folder)):
+            families[found[0]].append((found[1], key))
+    shorter = {}
+    for run in runs if families else []:
+        relatives = sorted(families.get(_family(run.case), []), key=lambda one: -one[0].end)
+        for time, key in relatives:
+            stored = catalogue.run(run.model_copy(update={"key": key}))
+            if stored and _leads_to(stored, time, run.case.time):
+                shorter[run.key] = stored
+                break
+    return shorter
+
+
+def _leads_to(stored: Stored, short: Time, long: Time) -> bool:
+    """Whether the long run would take the same steps, and save nothing that was not saved."""
+    if stored.record["status"] != "ok" or short.end >= long.end:
+        return False
+    saved = [snapshot["t"] for snapshot in stored.record["snapshots"]]
+    if long.adaptive:  # its steps land on the saved times
+        same_stops = [t for t in long.saved_times if t <= short.end] == short.saved_times
+        return same_stops and (stored.folder / MEMORY).exists()
+    return short.ends_on_a_step and {t for t in long.saved_times if t <= saved[-1]} <= {*saved}
+
+
+def _family(case: Case) -> str:
+    """What runs share if they differ only in how long they go on and what they save."""
+    time = case.time.model_copy(update={"end": 0, "snapshots": (), "frames": 0})
+    return settings_digest(case.model_copy(update={"time": time}))
+
+
+@lru_cache(100_000)
+def _stored_family(folder: Path) -> tuple[str, Time] | None:
+    """Kept, since a folder's name fixes its settings and scripts ask after every solve."""
+    with suppress(InputError):  # as for a scheme that has since been removed
+        case = validate(Case, (read_record(folder / RUN_RECORD) or {}).get("settings"))
+        return _family(case), case.time
+    return None

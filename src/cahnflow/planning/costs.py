@@ -1,0 +1,88 @@
+"""What a job will need, from its size. docs/performance.md has the measurements behind the rule."""
+
+import math
+from typing import NamedTuple
+
+from cahnflow.planning.plan import PlannedRun
+from cahnflow.settings.case import Block, Cavity, MeshFile
+
+START_SECONDS = 3.0
+"""Of a process, which its tasks share. The costs below leave it out."""
+_TASK_SECONDS = 0.1
+_PROCESS_MB = 300.0
+_SECONDS_PER_STEP = 3e-4
+_SECONDS_PER_ENTRY = 2.5e-8
+_SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 6e-6
+_BYTES_PER_ENTRY = 110.0
+_ENTRIES_PER_RANK = 2_000_000
+_MOST_RANKS = 32
+_MOST_ADAPTIVE_STEPS = 5_000
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory_mb: float
+
+
+def ranks(run: PlannedRun) -> int:
+    """As asked for; otherwise the power of two that leaves each rank enough to do."""
+    share = max(_matrix_entries(run) / _ENTRIES_PER_RANK, 1)
+    wanted = run.ranks or min(2 ** int(math.log2(share)), _MOST_RANKS)
+    return max(1, min(wanted, int(run.size.cells) // 4))
+
+
+def steps(run: PlannedRun) -> int:
+    """Exact for fixed steps, and a guess for adaptive ones."""
+    time = run.case.time
+    if not time.adaptive:
+        return time.fixed_steps
+    return max(
+        min(time.fixed_steps, _MOST_ADAPTIVE_STEPS), int(time.end / (time.max_step or time.end))
+    )
+
+
+def solve_cost(run: PlannedRun, ranks: int) -> Cost:
+    entries = _matrix_entries(run)
+    # Moving fronts and chosen steps are harder to extrapolate, and need more iterations.
+    effort = 2 if run.velocity_key or run.case.time.adaptive else 1
+    work = effort * _SECONDS_PER_ENTRY * entries
+    work += _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * run.size.cells * run.case.unsteady_flow
+    seconds = _TASK_SECONDS + (steps(run) + 20) * (_SECONDS_PER_STEP + work / ranks**0.7)
+    return Cost(seconds, _PROCESS_MB * ranks + _BYTES_PER_ENTRY * entries / 1e6)
+
+
+def mesh_cost(run: PlannedRun) -> Cost:
+    mesh, cells = run.case.mesh, run.size.cells
+    generated = not isinstance(mesh, MeshFile) and not (isinstance(mesh, Block) and mesh.cells)
+    return Cost(_TASK_SECONDS + cells * (2e-4 if generated else 1e-5), _PROCESS_MB + cells * 1e-3)
+
+
+def velocity_cost(run: PlannedRun) -> Cost:
+    weight = run.size.cells * (run.size.dimension - 1)
+    stokes = isinstance(run.case.velocity, Cavity)
+    return Cost(
+        _TASK_SECONDS + weight * (5e-4 if stokes else 1e-4),
+        _PROCESS_MB + weight * (2e-2 if stokes else 3e-3),
+    )
+
+
+def comparison_cost(reference: PlannedRun) -> Cost:
+    weight = reference.size.cells * reference.case.scheme.degree**2 * (reference.size.dimension - 1)
+    return Cost(_TASK_SECONDS + weight * 5e-6, _PROCESS_MB + weight * 8e-4)
+
+
+def figures_cost(runs: list[PlannedRun]) -> Cost:
+    cells, rows = max(run.size.cells for run in runs), sum(map(steps, runs))
+    return Cost(60 + cells * 2e-4 + rows * 5e-6 + len(runs) * 0.1, 1200 + cells * 2e-3)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s" if seconds else "0 s"
+
+
+def _matrix_entries(run: PlannedRun) -> float:
+    scheme, dimension = run.case.scheme, run.size.dimension
+    return run.size.cells * scheme.unknowns_per_cell(dimension) * scheme.couplings(dimension)

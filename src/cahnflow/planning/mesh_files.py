@@ -1,0 +1,25 @@
+"""The size of a mesh in a file. Another process reads it, so that planning stays light."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+
+from cahnflow.runtime.files import write_json
+from cahnflow.runtime.locks import cache_folder
+from cahnflow.settings.case import MeshFile
+from cahnflow.settings.section import KeyedError
+from cahnflow.settings.sizes import MeshSize
+
+
+@cache
+def file_size(mesh: MeshFile) -> MeshSize:
+    record = cache_folder("mesh-sizes") / f"{mesh.sha256}.json"
+    if not record.exists():
+        command = [sys.executable, "-m", "cahnflow.store.measure_mesh", mesh.file]
+        reader = subprocess.run(command, capture_output=True, text=True, check=False)
+        if reader.returncode != 0:
+            reason = reader.stderr.strip().splitlines()[-1:] or ["its reader crashed on it."]
+            raise KeyedError("mesh.file", reason[0])
+        write_json(record, json.loads(reader.stdout.splitlines()[-1]))
+    return MeshSize(**json.loads(record.read_text()))

@@ -1,0 +1,107 @@
+"""Applying dotted keys, such as `mesh.cells`, to a study's settings."""
+
+from functools import cache
+from typing import Any
+
+from cahnflow.planning.sweeps import Overrides
+from cahnflow.refusal import InputError, suggest
+from cahnflow.settings.case import Case
+from cahnflow.settings.section import KeyedError, fold_keys, unknown_key
+
+_RIVALS = {"mesh.cells": "h", "mesh.h": "cells"}
+
+
+@cache
+def _keys_of(section: str) -> dict[str, Any]:
+    if section in Case.forms:
+        return Case.forms[section].fields
+    return dict(Case.model_fields[section].annotation.model_fields)  # type: ignore[union-attr]
+
+
+def flatten(overrides: dict[str, Any]) -> Overrides:
+    """Read `{mesh: {cells: 9}}` as `{mesh.cells: 9}`."""
+    flat: Overrides = {}
+    for key, value in fold_keys(overrides).items():
+        if key in Case.model_fields and isinstance(value, dict):
+            flat |= {f"{key}.{inner}": given for inner, given in fold_keys(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def check_key(key: str) -> None:
+    section, _, rest = key.partition(".")
+    if key == "ranks" or key in Case.model_fields:
+        return
+    if section in Case.model_fields and (
+        rest in _keys_of(section) or key.startswith("solver.petsc.")
+    ):
+        return
+    known = [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k != "sha256"]
+    near = [k for k in known if k.startswith(section + ".") or k.endswith("." + key)]
+    raise KeyedError(key, f"this setting does not exist. {suggest(key, near or known)}")
+
+
+def apply(settings: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
+    result = dict(settings)
+    for key in sorted(overrides):  # so a whole section comes before keys within it
+        name, _, inner = key.partition(".")
+        if not inner:
+            result[name] = overrides[key]
+            continue
+        section = result[name] = _as_section(name, result.get(name, {}))
+        if key.startswith("solver.petsc."):
+            section["petsc"] = {
+                **_as_section("solver.petsc", section.get("petsc") or {}),
+                inner.partition(".")[2]: overrides[key],
+            }
+            continue
+        section[inner] = overrides[key]
+        if key in _RIVALS and f"mesh.{_RIVALS[key]}" not in overrides:
+            section.pop(_RIVALS[key], None)
+        if key == "mesh.file" and "mesh.shape" not in overrides:
+            section.pop("shape", None)
+    return result
+
+
+class Pruner:
+    """Leaves out the keys that another form owns, such as dg-sip's penalty in a run of fem.
+
+    A key that is left out of every run is a mistake, which `check_all_used` reports.
+    """
+
+    def __init__(self) -> None:
+        self._unused: dict[str, KeyedError] = {}
+        self._used: set[str] = set()
+
+    def prune(self, settings: dict[str, Any]) -> dict[str, Any]:
+        result = dict(settings)
+        for name in Case.forms.keys() & settings.keys():
+            forms, section = Case.forms[name], _as_section(name, settings[name])
+            try:
+                own = forms.select(section).model_fields
+            except InputError:
+                continue  # validation will name the fault
+            for key in (section.keys() & forms.fields.keys()) - own.keys():
+                self._unused[f"{name}.{key}"] = unknown_key(key, own)
+                del section[key]
+            self._used.update(f"{name}.{key}" for key in section)
+            result[name] = section
+        return result
+
+    def check_all_used(self) -> None:
+        for key in sorted(self._unused.keys() - self._used):
+            raise KeyedError(
+                key, self._unused[key].reason.replace("unknown key", "unknown key here")
+            )
+
+
+def _as_section(name: str, given: Any) -> dict[str, Any]:
+    try:
+        if name in Case.forms:
+            return Case.forms[name].as_section(given)
+        if isinstance(given, dict):
+            return fold_keys(given)
+        raise InputError("write a section of keys and values, as in {key: value}.")
+    except InputError as error:
+        raise KeyedError(name, str(error)) from None

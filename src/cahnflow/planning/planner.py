@@ -1,0 +1,186 @@
+"""From a study file to its plan. All that can be refused before a job starts is refused here."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from cahnflow.planning import overrides
+from cahnflow.planning.mesh_files import file_size
+from cahnflow.planning.plan import Plan, PlannedRun, Row, Study
+from cahnflow.planning.sweeps import Overrides, expand
+from cahnflow.provenance.reach import DERIVED_STAGES, code_digest, files_behind
+from cahnflow.reading import limits
+from cahnflow.reading.case_table import read_cases
+from cahnflow.reading.text import read_text
+from cahnflow.reading.yaml_file import parse_yaml
+from cahnflow.refusal import InputError
+from cahnflow.runtime.digests import file_digest
+from cahnflow.settings.case import Case, FromFile, MeshFile
+from cahnflow.settings.consistency import check_case, check_reference
+from cahnflow.settings.section import KeyedError, fold_keys, validate
+from cahnflow.settings.sizes import MeshSize, shape_size
+from cahnflow.settings.study_file import StudyEntry, StudyFile
+
+
+def plan_file(path: Path, replacements: Mapping[str, Any] | None = None) -> Plan:
+    """`replacements` stand in for the file's top-level settings, as Snakemake's --config does."""
+    with _within(f"{path}: "):
+        content = parse_yaml(read_text(path))
+        if not isinstance(content, dict):
+            raise InputError("it has no 'studies' section. `cahnflow init` writes an example.")
+        return plan_studies(fold_keys(content) | dict(replacements or {}), path.parent)
+
+
+def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
+    """Files that the settings name are looked for in `folder`."""
+    file, planner = validate(StudyFile, dict(content)), Planner(folder)
+    sweeps: dict[str, list[Overrides]] = {}
+    for name, entry in file.studies.items():
+        with _within(f"studies.{name}"):
+            sweeps[name] = _expand(entry, folder)
+        if sum(map(len, sweeps.values())) > limits.RUNS_IN_FILE:
+            raise InputError(
+                f"studies: past the limit of {limits.RUNS_IN_FILE:,} runs. Split the file."
+            )
+    studies = {}
+    for name, entry in file.studies.items():
+        with _within(f"studies.{name}"):
+            rows = planner.rows(entry, sweeps[name])
+        studies[name] = Study(name=name, rows=rows, figures=entry.figures or file.figures)
+    return Plan.model_construct(
+        results_folder=str(Path(file.results).expanduser()),
+        checkpoint_seconds=file.checkpoint_seconds,
+        studies=studies,
+        runs=planner.runs,
+        code={stage: code_digest(files_behind(stage)) for stage in DERIVED_STAGES},
+    )
+
+
+class Planner:
+    def __init__(self, folder: Path, measure: Callable[[MeshFile], MeshSize] = file_size) -> None:
+        self._folder, self._measure = folder, measure
+        self._file_digest = cache(file_digest)
+        self.runs: dict[str, PlannedRun] = {}
+
+    def resolve(self, settings: Mapping[str, Any]) -> PlannedRun:
+        case = validate(Case, dict(settings))
+        for name, section in case:
+            if isinstance(section, FromFile):
+                path = (self._folder / Path(section.file).expanduser()).absolute()
+                with _within(f"{name}.file"):
+                    found = {"file": str(path), "sha256": self._file_digest(path)}
+                case = case.model_copy(update={name: section.model_copy(update=found)})
+        size = (
+            self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
+        )
+        check_case(case, size)
+        case = case.model_copy(update={"scheme": case.scheme.resolved(size.dimension)})
+        return PlannedRun.of(case, size=size)
+
+    def rows(self, entry: StudyEntry, sweep: list[Overrides]) -> list[Row]:
+        swept = list({key: None for changes in sweep for key in changes if key != "ranks"})
+        finer = overrides.flatten(entry.reference or {})
+        with _within("reference"):
+            for key in finer:
+                overrides.check_key(key)
+        pruner, rows = overrides.Pruner(), []
+        pruner.prune(entry.sections)  # the study's own form counts, even if every case has another
+        # The last case first: limits are mostly passed at the end of a sweep.
+        for changes in [sweep[-1], *sweep]:
+            settings = overrides.apply(entry.sections | {"ranks": entry.ranks}, changes)
+            with _naming_case(changes):
+                run = self._add(pruner.prune(settings), entry)
+                row = Row(values={key: _shown(run, key, settings) for key in swept}, run=run.key)
+                if entry.reference is not None:
+                    with _within("reference"):
+                        fine = self._add(pruner.prune(overrides.apply(settings, finer)), entry)
+                        check_reference(run.case, run.size, fine.case, fine.size)
+                    row.reference = fine.key
+            rows.append(row)
+        pruner.check_all_used()
+        return rows[1:]
+
+    def _add(self, settings: dict[str, Any], entry: StudyEntry) -> PlannedRun:
+        """Equal runs are one, which gets the most that any of its studies asks for."""
+        ranks = validate(StudyEntry, {"ranks": settings.pop("ranks")}).ranks
+        run = self.resolve(settings)
+        run = self.runs.setdefault(run.key, run)
+        run.ranks = max(run.ranks or 0, ranks or 0) or None
+        asked = {
+            key: max(value or 0, getattr(run.resources, key) or 0) or None
+            for key, value in entry.resources
+        }
+        run.resources = run.resources.model_copy(update=asked)
+        return run
+
+
+def _expand(entry: StudyEntry, folder: Path) -> list[Overrides]:
+    sweep = fold_keys(entry.sweep or {})
+    if "cases" in sweep and entry.cases is not None:
+        raise KeyedError("cases", "duplicate key: it stands in 'sweep' too. Keep one of the two.")
+    given = sweep.pop("cases", entry.cases)
+    with _within("cases"):
+        if isinstance(given, str):
+            cases = read_cases(folder / Path(given).expanduser(), [*Case.model_fields, "ranks"])
+        elif given is None or (isinstance(given, list) and all(isinstance(c, dict) for c in given)):
+            cases = [overrides.flatten(case) for case in given or []]
+        else:
+            raise InputError("name a CSV or TSV file, or give a list of cases with dotted keys.")
+    with _within(f"cases: {given}: " if isinstance(given, str) else "cases"):
+        for key in {key: None for case in cases for key in case}:
+            overrides.check_key(key)
+    expanded = expand(sweep, cases)
+    with _within("sweep"):
+        for key in expanded[0]:
+            overrides.check_key(key)
+    return expanded
+
+
+def _shown(run: PlannedRun, key: str, settings: dict[str, Any]) -> Any:
+    """A swept value for the tables: as resolved, but a file by the name that the user gave."""
+    name, _, inner = key.partition(".")
+    section = getattr(run.case, name)
+    if key.startswith("solver.petsc."):
+        return section.petsc.get(inner.partition(".")[2])
+    if isinstance(section, FromFile) and inner in ("", "file"):
+        given = fold_keys(settings[name])["file"]
+        others = section.model_dump(exclude={"kind", "file", "sha256"}, exclude_defaults=True)
+        return _plain({"file": given} | others) if others and not inner else given
+    return _plain(getattr(section, inner, None) if inner else section)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_defaults=True)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_plain(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, tuple | list):
+        return "[" + ", ".join(str(_plain(item)) for item in value) + "]"
+    return value
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    """Prefix refusals with a dotted key, or with a text that ends in a colon and a space."""
+    try:
+        yield
+    except InputError as error:
+        if place.endswith(": "):
+            raise InputError(f"{place}{error}") from None
+        if isinstance(error, KeyedError):
+            raise KeyedError(f"{place}.{error.key}", error.reason) from None
+        raise KeyedError(place, str(error)) from None
+
+
+@contextmanager
+def _naming_case(changes: Overrides) -> Iterator[None]:
+    try:
+        yield
+    except KeyedError as error:
+        spelled = " ".join(_plain(changes)[:300].split())
+        case = f" This is in the case {spelled}." if changes else ""
+        raise KeyedError(error.key, error.reason + case) from None

@@ -1,0 +1,79 @@
+"""Whether a run is waiting, running, done, diverged or failed, wherever its job may be."""
+
+import socket
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cahnflow.planning.agenda import Name, comparison_key, inputs_of
+from cahnflow.planning.plan import Plan, PlannedRun
+from cahnflow.store.failures import Failure, read_failure
+from cahnflow.store.progress import ProgressNote, is_claimed, read_progress
+
+# How long a job may be silent before it counts as dead, where no lock can tell.
+_SILENCE_SECONDS = 120
+_MOST_MESSAGES = 5
+
+
+class State(NamedTuple):
+    name: str
+    detail: str = ""
+    progress: ProgressNote | None = None
+
+
+def run_state(
+    plan: Plan, run: PlannedRun, invocation: str | None = None, supersedes: int = 0
+) -> State:
+    """With an invocation that is under way, what went wrong before it does not count."""
+    results, work = plan.results, plan.results.work(run.work_key)
+    if stored := plan.catalogue.run(run, supersedes):
+        if divergence := stored.record["divergence"]:
+            return State("diverged", "at step {step}: {reason}".format(**divergence))
+        return State("done", str(stored.folder))
+    if is_claimed(work):
+        return State("running", "setting up", read_progress(work))
+    if found := _first_failure(plan, [*inputs_of(run), ("solve", run.key)], invocation):
+        return State("failed", f"see {results.log(*found[0])}")
+    # Some cluster file systems keep each node's locks to itself.
+    note = read_progress(work)
+    if note and note.host != socket.gethostname() and time.time() - note.written < _SILENCE_SECONDS:
+        return State("running", progress=note)
+    if invocation or not work.exists():
+        return State("waiting")
+    return State("failed", f"its job has stopped; see {results.log('solve', run.key)}")
+
+
+def tally(states: Iterable[State]) -> str:
+    return ", ".join(f"{n} {name}" for name, n in sorted(Counter(s.name for s in states).items()))
+
+
+def explain_failures(plan: Plan, invocation: str) -> list[str]:
+    """Each distinct message of an invocation, once, with the runs that it stopped."""
+    chains = [(key, [*inputs_of(run), ("solve", key)]) for key, run in plan.runs.items()]
+    chains += [
+        (pair[0], [("errors", comparison_key(*pair))])
+        for study in plan.studies.values()
+        for pair in study.comparisons
+    ]
+    stopped = defaultdict(list)
+    for key, names in chains:
+        if found := _first_failure(plan, names, invocation):
+            stopped[found[1].message].append(plan.labels[key])
+    lines = [
+        f"{labels[0]}{f' (and {len(labels) - 1} more)' * (len(labels) > 1)}: {message}"
+        for message, labels in stopped.items()
+    ]
+    if (others := len(lines) - _MOST_MESSAGES) > 0:
+        return [f"{others} more failure(s): see `cahnflow status`.", *lines[:_MOST_MESSAGES]]
+    return lines
+
+
+def _first_failure(
+    plan: Plan, names: list[Name], invocation: str | None
+) -> tuple[Name, Failure] | None:
+    for name in names:
+        failure = read_failure(plan.results, *name)
+        if failure and invocation in (None, failure.invocation):
+            return name, failure
+    return None

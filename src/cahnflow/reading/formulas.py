@@ -1,0 +1,142 @@
+"""Formulas in x, y, z and t: parsed against an allow-list, then walked, never executed."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from cahnflow.reading import limits
+from cahnflow.refusal import InputError, excerpt, suggest
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+# Each name maps to NumPy's name for it and its number of arguments.
+FUNCTIONS = {
+    **{name: (name, 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log")},
+    **{name: (name, 1) for name in ("log10", "sqrt", "abs", "sign", "floor", "ceil")},
+    **{name: ("arc" + name[1:], 1) for name in ("asin", "acos", "atan")},
+    "atan2": ("arctan2", 2),
+    "hypot": ("hypot", 2),
+    "pow": ("power", 2),
+    "min": ("minimum", 2),
+    "max": ("maximum", 2),
+    "where": ("where", 3),
+}
+OPERATORS: dict[type[ast.AST], str] = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.Mod: "mod",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+}
+_TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
+
+
+@lru_cache(maxsize=1024)
+def normalise(text: str, variables: str) -> str:
+    """Check a formula and spell it one way, so that retyping it changes no run's identity."""
+    _check_length(text)
+    if "#" in text:
+        raise InputError(f"the formula {excerpt(text)} may not contain '#'. Remove the comment.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = _parse(" ".join(text.lower().translate(_TYPOGRAPHY).split()))
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        raise InputError(
+            f"cannot read the formula {excerpt(text)}. Check its brackets, and write every "
+            "product with *, as in 2*x."
+        ) from None
+    _check(tree, variables, depth=0)
+    # Jobs check this spelling again, so it too must be within the limit.
+    _check_length(spelled := ast.unparse(tree))
+    return spelled
+
+
+def uses(formula: str, variable: str) -> bool:
+    return re.search(rf"\b{variable}\b", formula) is not None
+
+
+def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
+    """The values of a normalised formula, for variables that are numbers or arrays."""
+    import numpy as np
+
+    def apply(name: str, *operands: ast.expr) -> Any:
+        return np.asarray(getattr(np, name)(*map(value, operands)), dtype=float)
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return float(number)
+            case ast.Name(name):
+                return CONSTANTS[name] if name in CONSTANTS else variables[name]
+            case ast.UnaryOp(operator, operand):
+                return apply(OPERATORS[type(operator)], operand)
+            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]):
+                return apply(OPERATORS[type(operator)], left, right)
+            case ast.Call(ast.Name(name), arguments):
+                return apply(FUNCTIONS[name][0], *arguments)
+        raise InputError(f"{excerpt(formula)} is not a checked formula.")
+
+    with np.errstate(all="ignore"):
+        return value(_parse(formula))
+
+
+def _parse(text: str) -> ast.expr:
+    return ast.parse(text, mode="eval").body
+
+
+def _check_length(text: str) -> None:
+    if (length := len("".join(text.split()))) > limits.FORMULA_LENGTH:
+        raise InputError(
+            f"the formula has {length:,} characters; the limit is {limits.FORMULA_LENGTH:,}."
+        )
+
+
+def _too_deep() -> InputError:
+    return InputError(
+        f"the formula is nested past the limit of {limits.FORMULA_DEPTH} levels. Each term of a "
+        "sum is a level, so bracket a long sum in groups."
+    )
+
+
+def _check(node: ast.expr, variables: str, depth: int) -> None:
+    if depth > limits.FORMULA_DEPTH:
+        raise _too_deep()
+    operands: list[ast.expr] = []
+    match node:
+        case ast.Constant(int() | float() as number) if not isinstance(number, bool):
+            if abs(number) > 1e300:
+                raise InputError("the formula holds a number too large to compute with.")
+            node.value = int(number) if abs(number) < 1e15 and number % 1 == 0 else float(number)
+        case ast.Name(name):
+            if name not in (known := [*variables, *CONSTANTS]):
+                raise InputError(f"unknown name '{name}' in the formula. {suggest(name, known)}")
+        case ast.UnaryOp(operator, operand) if type(operator) in OPERATORS:
+            operands = [operand]
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
+            operands = [left, right]
+        case ast.Call(ast.Name(name), operands, []):
+            if name not in FUNCTIONS:
+                raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
+            if len(operands) != (wanted := FUNCTIONS[name][1]):
+                raise InputError(f"{name} takes {wanted} argument(s), not {len(operands)}.")
+        case _:
+            raise InputError(
+                f"a formula may not contain {type(node).__name__} syntax. Use numbers with a "
+                f"decimal point, {', '.join(variables)}, + - * / ^ % < >, and functions like sin."
+            )
+    for operand in operands:
+        _check(operand, variables, depth + 1)

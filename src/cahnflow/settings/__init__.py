@@ -1,0 +1,1 @@
+"""What a run is: its settings, their consistency, and the name that they give it."""

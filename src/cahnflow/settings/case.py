@@ -1,0 +1,263 @@
+"""The settings of one run. These models are the one source of defaults, checks and schema."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from cahnflow.reading import formulas, limits
+from cahnflow.refusal import InputError
+from cahnflow.settings.forms import Forms
+from cahnflow.settings.schemes import SCHEMES, SchemeSettings
+from cahnflow.settings.section import (
+    Count,
+    KeyedError,
+    Positive,
+    Real,
+    Section,
+    SpaceFormula,
+    SpaceTimeFormula,
+    Whole,
+)
+
+# The bounds are promised to this margin, so a start within it is as good as one within [0, 1].
+_ROUND_OFF = 1e-9
+
+
+class FromFile(Section):
+    file: str
+    """Path, relative to the study file."""
+    sha256: SkipJsonSchema[str] = ""
+    """Digest of the content, which stands for the path in a run's identity."""
+
+
+class Block(Section):
+    shape: Literal["rectangle", "box"]
+    size: tuple[Positive, ...] = ()
+    """Side lengths, from the origin. The default is 1 along each axis."""
+    cells: Count | None = None
+    """Squares or cubes along x, for a structured mesh."""
+    h: Positive | None = None
+    """Largest cell diameter, for an unstructured mesh."""
+
+    @property
+    def dimension(self) -> int:
+        return 2 if self.shape == "rectangle" else 3
+
+    @property
+    def divisions(self) -> tuple[int, ...]:
+        """Squares or cubes along each axis, as near to equal-sided as the size allows."""
+        along_x = self.cells or 1
+        return tuple(max(1, round(min(along_x * s / self.size[0], 1e18))) for s in self.size)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.cells is None) == (self.h is None):
+            raise InputError("give either 'cells' (structured) or 'h' (unstructured), not both.")
+        if not self.size:
+            object.__setattr__(self, "size", (1.0,) * self.dimension)
+        if len(self.size) != self.dimension:
+            raise KeyedError("size", f"a {self.shape} needs {self.dimension} side lengths.")
+        return self
+
+
+class Round(Section):
+    shape: Literal["disk", "ball"]
+    radius: Positive = 1.0
+    """Radius, about the origin."""
+    h: Positive
+    """Largest cell diameter."""
+
+    @property
+    def dimension(self) -> int:
+        return 2 if self.shape == "disk" else 3
+
+
+class MeshFile(FromFile):
+    """Triangles or tetrahedra in a Gmsh, XDMF or VTU file."""
+
+
+class Model(Section):
+    epsilon: Positive
+    """Interface parameter."""
+    peclet: Positive = 1.0
+    """Peclet number."""
+    mobility: Literal["degenerate", "constant", "none"] = "degenerate"
+    """max(u(1-u), 0), 1, or 0 for pure transport."""
+
+    def check_start(self, low: float, high: float) -> None:
+        if self.mobility == "degenerate" and not (low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF):
+            raise KeyedError(
+                "initial",
+                f"the start ranges from {low:.10g} to {high:.10g}, but the degenerate mobility "
+                "needs it within [0, 1]. Scale it, keep circles apart, or use model.mobility: "
+                "constant.",
+            )
+
+
+class Circles(Section):
+    kind: Literal["circles"]
+    radius: Positive = 0.2
+    centres: tuple[tuple[Real, ...], ...] = Field(min_length=1)
+    """One point for each circle or sphere."""
+
+
+class Noise(Section):
+    kind: Literal["random"]
+    low: Real = 0.49
+    high: Real = 0.51
+    seed: Whole = 0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low > self.high:
+            raise KeyedError("low", f"{self.low:g} is above high, {self.high:g}. Swap them.")
+        return self
+
+
+class InitialFormula(Section):
+    kind: Literal["expression"]
+    value: SpaceFormula
+    """Formula in x, y and z."""
+
+
+class FieldFile(FromFile):
+    kind: Literal["file"]
+    field: str | None = None
+    """Name of the array, where the file has several that would fit."""
+
+
+class NoVelocity(Section):
+    kind: Literal["none"]
+    conserve: bool = True
+    """Without effect on a fluid at rest."""
+
+    @field_validator("conserve")
+    @classmethod
+    def _one_identity(cls, _: bool) -> bool:
+        return True
+
+
+class Flow(Section):
+    conserve: bool = True
+    """Correct the fluxes so that no cell has a net flux. False uses the flow as given."""
+    max_correction: Positive | None = None
+    """Largest correction, relative to the flow, that counts as discretisation error."""
+
+
+class VelocityFormula(Flow):
+    kind: Literal["expression"]
+    value: tuple[SpaceTimeFormula, ...]
+    """One formula in x, y, z and t for each component."""
+
+    @property
+    def unsteady(self) -> bool:
+        return any(formulas.uses(component, "t") for component in self.value)
+
+
+class Cavity(Flow):
+    kind: Literal["cavity"]
+    lid: SpaceFormula | None = None
+    """Speed of the top side along x. The default is a parabola with peak 1."""
+    element: Literal["conservative", "taylor-hood"] = "conservative"
+    """Whether each cell's net flux is zero by construction."""
+
+
+class VelocityFile(Flow, FieldFile):
+    """A steady velocity in a VTU or XDMF file."""
+
+
+class Time(Section):
+    step: Positive
+    """Time step; the first one, if adaptive."""
+    end: Positive
+    snapshots: tuple[Real, ...] = Field((), max_length=limits.SNAPSHOTS_IN_RUN)
+    """Times to save and to picture. The start and the end are always saved."""
+    frames: Whole = Field(0, le=limits.SNAPSHOTS_IN_RUN)
+    """Also save the ends of this many equal intervals, for animations."""
+    adaptive: bool = False
+    """Choose each step from an estimate of its error."""
+    tolerance: Positive = 1e-4
+    """Root-mean-square error in u that an adaptive step may add."""
+    max_step: Positive | None = None
+    """Largest adaptive step."""
+    steady: Positive | None = None
+    """Stop once max|u - u_old| / step falls below this."""
+
+    @model_validator(mode="after")
+    def _within_run(self) -> Self:
+        for t in self.snapshots:
+            if not 0 <= t <= self.end:
+                where = "before the start" if t < 0 else f"past the end, {self.end:g}"
+                raise KeyedError("snapshots", f"{t:g} is {where}. Remove it, or move the end.")
+        if not self.adaptive and self.end / self.step > limits.STEPS_IN_RUN:
+            raise KeyedError(
+                "step", f"the run would pass the limit of {limits.STEPS_IN_RUN:,} steps. Raise it."
+            )
+        object.__setattr__(self, "snapshots", tuple(sorted({*self.snapshots} - {0, self.end})))
+        return self
+
+    @property
+    def fixed_steps(self) -> int:
+        """Steps to the end, of which the last is shortened if it must be."""
+        return max(1, math.ceil(min(self.end / self.step, 1e18) * (1 - 1e-13)))
+
+    @property
+    def ends_on_a_step(self) -> bool:
+        return abs(self.fixed_steps * self.step - self.end) <= 1e-13 * self.end
+
+    @property
+    def saved_times(self) -> list[float]:
+        times = {0.0, *self.snapshots, self.end}
+        taken = {f"{t:.12g}" for t in times}
+        frames = {f"{self.end * k / self.frames:.12g}" for k in range(self.frames)}
+        return sorted(times | set(map(float, frames - taken)))
+
+
+def _petsc_options(given: Any) -> Any:
+    def spelled(value: Any) -> str:
+        return "" if value is None else str(value).lower() if value is bool(value) else str(value)
+
+    if not isinstance(given, dict):
+        return given
+    return {str(key).lstrip("-"): spelled(value) for key, value in given.items()}
+
+
+class Solver(Section):
+    tolerance: Positive = 1e-11
+    """Largest residual, in units of u, that a step may leave."""
+    petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_options)] = Field(default_factory=dict)
+    """PETSc options for the first-choice solver, such as {pc_type: lu}."""
+
+
+type MeshSettings = Block | Round | MeshFile
+type InitialSettings = Circles | Noise | InitialFormula | FieldFile
+type FlowSettings = VelocityFormula | Cavity | VelocityFile
+
+
+class Case(Section):
+    """All that decides a run's result."""
+
+    forms: ClassVar[dict[str, Forms]] = {
+        "mesh": Forms("shape", Block, Round, untagged=MeshFile),
+        "initial": Forms("kind", Circles, Noise, InitialFormula, FieldFile),
+        "velocity": Forms("kind", NoVelocity, VelocityFormula, Cavity, VelocityFile),
+        "scheme": SCHEMES,
+    }
+
+    mesh: Annotated[MeshSettings, forms["mesh"]]
+    model: Model
+    initial: Annotated[InitialSettings, forms["initial"]]
+    velocity: Annotated[NoVelocity | FlowSettings, forms["velocity"]] = Field(
+        {"kind": "none"}, validate_default=True
+    )
+    scheme: Annotated[SchemeSettings, forms["scheme"]] = Field(
+        {"name": "dg-upw"}, validate_default=True
+    )
+    time: Time
+    solver: Solver = Field(default_factory=Solver)
+
+    @property
+    def unsteady_flow(self) -> bool:
+        return isinstance(self.velocity, VelocityFormula) and self.velocity.unsteady

@@ -1,0 +1,80 @@
+"""The register of schemes: each one's name, options, source module and rough cost."""
+
+from typing import ClassVar, Literal, Self
+
+from cahnflow.settings.forms import Forms
+from cahnflow.settings.section import Positive, Section
+
+
+class SchemeSettings(Section):
+    module: ClassVar[str]
+    """The module in `cahnflow.schemes` whose `SCHEME` is the implementation."""
+
+    name: str
+    degree: Literal[1, 2] = 1
+    """Polynomial degree of the potential, and of u where u is not constant in each cell."""
+
+    def resolved(self, dimension: int) -> Self:
+        """These settings with the defaults that depend on the dimension filled in."""
+        return self
+
+    def unknowns_per_cell(self, dimension: int) -> float:
+        return 2 * self._nodes_per_cell(dimension)
+
+    def couplings(self, dimension: int) -> float:
+        """Matrix entries in a row, on average."""
+        return 2 * {2: (7, 11.5), 3: (15, 28)}[dimension][self.degree - 1]
+
+    def _nodes_per_cell(self, dimension: int) -> float:
+        return {2: (0.5, 2), 3: (0.18, 1.4)}[dimension][self.degree - 1]
+
+
+class DgUpwSettings(SchemeSettings):
+    module = "dg_upw"
+
+    name: Literal["dg-upw"]
+    degree: Literal[1] = 1
+    """Degree of w and the potential; u is constant in each cell."""
+    projection: Literal["lumped", "consistent"] = "lumped"
+    """How w is made from u. With `consistent`, w may leave [0, 1]."""
+
+    def unknowns_per_cell(self, dimension: int) -> float:
+        fields = 1 if self.projection == "lumped" else 2
+        return 1 + fields * self._nodes_per_cell(dimension)
+
+    def couplings(self, dimension: int) -> float:
+        return {2: 17, 3: 40}[dimension]
+
+
+class NodalSettings(SchemeSettings):
+    explicit_term: Literal["interpolated", "integrated"] = "interpolated"
+    """How g(u_old) enters. The energy law is proved for `integrated`."""
+
+
+class FemSettings(NodalSettings):
+    module = "fem"
+
+    name: Literal["fem"]
+
+
+class DgSipSettings(NodalSettings):
+    module = "dg_sip"
+
+    name: Literal["dg-sip"]
+    penalty: Positive | None = None
+    """Interior penalty. The default follows the degree and the dimension."""
+    sharpness: Positive = 100.0
+    """Steepness of the smoothed upwind switch."""
+
+    def resolved(self, dimension: int) -> Self:
+        default = {2: (4.0, 16.0), 3: (24.0, 64.0)}[dimension][self.degree - 1]
+        return self.model_copy(update={"penalty": self.penalty or default})
+
+    def couplings(self, dimension: int) -> float:
+        return (dimension + 2) * self.unknowns_per_cell(dimension)
+
+    def _nodes_per_cell(self, dimension: int) -> float:
+        return {2: (3, 6), 3: (4, 10)}[dimension][self.degree - 1]
+
+
+SCHEMES = Forms("name", DgUpwSettings, FemSettings, DgSipSettings)

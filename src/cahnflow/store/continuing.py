@@ -1,0 +1,58 @@
+"""Turning a finished run back into a checkpoint, from which a longer one carries on."""
+
+import csv
+import shutil
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from cahnflow.store.checkpoints import Progress, WorkFolder
+from cahnflow.store.history import mark_of
+from cahnflow.store.inputs import read_mesh
+from cahnflow.store.layout import HISTORY, MEMORY
+from cahnflow.store.pieces import read_pieces
+from cahnflow.store.runs import Run, snapshot_file
+from cahnflow.store.vtu import read_snapshot
+
+
+def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) -> None:
+    """Fill the work folder at `path` as the longer run would have by the shorter one's end."""
+    shorter = Run(folder)
+    record, mesh = shorter.record, read_mesh(shorter.folder)
+    cells = np.arange(len(mesh.cells))
+    work = WorkFolder(path, identity, MPI.COMM_SELF, cells, len(cells))
+    shutil.rmtree(work.snapshot(0).parent, ignore_errors=True)
+    passed = [t for t in saved_times if t <= record["t"]]
+    for index, t in enumerate(passed):
+        fields = read_snapshot(snapshot_file(shorter, t), mesh)
+        work.write_snapshot(index, {name: field.values for name, field in fields.items()})
+    shutil.copyfile(shorter.folder / HISTORY, work.history)
+    with work.history.open() as file:
+        first = next(csv.DictReader(file))
+    measured = [name for name in first if name not in ("step", "t", "dt")]
+    progress = Progress(
+        step=record["steps"],
+        t=record["t"],
+        step_level=record.get("step_level", 0),
+        rejected_steps=record["rejected_steps"],
+        at_rest=record["steady"],
+        snapshot_times=passed,
+        history=mark_of(work.history, work.history.stat().st_size),
+        summary={
+            name: record[name] for name in (*measured, "mass_drift", "energy_rise", "first_energy")
+        },
+        flux=record["velocity"] or {},
+        iterations=record["iterations"],
+        loop_seconds=record["loop_seconds"],
+        restarts=record["restarts"] - 1,  # taking up this checkpoint is none
+        continued_from=shorter.folder.name,
+    )
+    start = {name: float(first[name]) for name in ("mass", "min_u", "max_u")}
+    progress.start_from(start, record["mass_scale"])
+    # u is all that a fixed step starts from. The other unknowns would only be a guess.
+    state = {"x0": read_snapshot(snapshot_file(shorter, None), mesh)["u"].values}
+    if (shorter.folder / MEMORY).exists():
+        state = read_pieces(shorter.folder / MEMORY, cells, len(cells))
+    work.write_checkpoint(progress, state)

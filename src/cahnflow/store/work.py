@@ -1,0 +1,57 @@
+"""Taking over a run's work folder, and moving the finished run out of it."""
+
+import logging
+import shutil
+import tempfile
+from pathlib import Path
+
+from cahnflow.provenance.first_release import SOLVER_CODES
+from cahnflow.provenance.recipe import Recipe
+from cahnflow.runtime.files import read_record
+from cahnflow.settings.identity import settings_digest
+from cahnflow.store.catalogue import Catalogue
+from cahnflow.store.checkpoints import manifests
+from cahnflow.store.layout import FINISHED, RUN_RECORD
+from cahnflow.store.progress import LOCK
+
+log = logging.getLogger(__name__)
+
+
+def take_over(work: Path, recipe: Recipe, mesh_digest: str) -> str:
+    """The identity under which to work. What the folder holds under another is set aside."""
+    identity = settings_digest(recipe.case, recipe.edition.key, mesh_digest)
+    records = [read_record(work / FINISHED / RUN_RECORD), *manifests(work)]
+    if not (found := {record.get("identity") for record in records if record}):
+        return identity
+    earlier = [] if recipe.edition.key else SOLVER_CODES
+    fitting = {identity, *(settings_digest(recipe.case, code, mesh_digest) for code in earlier)}
+    if usable := found & fitting:
+        return str(usable.pop())
+    aside = Path(tempfile.mkdtemp(prefix=f"{work.name}.", dir=work.parent))
+    shutil.copymode(work, aside)
+    for path in work.iterdir():
+        if path.name != LOCK:
+            path.rename(aside / path.name)
+    log.warning("The checkpoints are from other settings or other code. They are now in %s.", aside)
+    return identity
+
+
+def is_finished(work: Path, identity: str) -> bool:
+    """Whether an earlier job finished this very run, but was stopped before it could store it."""
+    record = read_record(work / FINISHED / RUN_RECORD)
+    if record and record.get("identity") == identity:
+        return True
+    shutil.rmtree(work / FINISHED, ignore_errors=True)
+    return False
+
+
+def publish(work: Path, catalogue: Catalogue, key: str) -> None:
+    """Beside any earlier solve of the run, and never in its place."""
+    while (work / FINISHED).exists():
+        folder = catalogue.next_folder(key)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            (work / FINISHED).rename(folder)
+        except OSError:
+            if not folder.exists():  # or else a job with other code has just taken the name
+                raise

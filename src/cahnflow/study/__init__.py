@@ -1,1 +1,0 @@
-"""From a study file to a plan of runs. Nothing here imports a numerical library."""
