@@ -17,6 +17,8 @@ def main() -> None:
         solvers.tetrahedra,
         workflow.errors,
         workflow.planning,
+        workflow.sweep,
+        workflow.demo,
     ]
     on_request = [solvers.cavity, solvers.reference, workflow.estimates]
     known = {benchmark.__name__: benchmark for benchmark in usual + on_request}

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import cahnflow
-from cahnflow.store.runs import Run
 from cahnflow.planning.overrides import apply
 from cahnflow.planning.planner import plan_file
+from cahnflow.store.runs import Run
 
 ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")

@@ -4,15 +4,15 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
 
 import cahnflow
-from benchmarks.cases import ROOT, SCRATCH, paper_case, solve
+from benchmarks.cases import ROOT, SCRATCH, paper_case, solve, warm_up
 from cahnflow.planning import costs
-from cahnflow.store.layout import RUN_RECORD
 from cahnflow.planning.planner import plan_file
 
 _NUMERICAL = {"numpy", "scipy", "pandas", "numba", "dolfinx", "mpi4py", "matplotlib", "pyvista"}
@@ -36,9 +36,9 @@ def errors(_: Namespace) -> Iterator[str]:
 
 
 def planning(_: Namespace) -> Iterator[str]:
-    """A dry run of 2,000 runs, the libraries that parsing imports, and the quickest commands."""
+    """A dry run of 10,000 runs, the libraries that parsing imports, and the quickest commands."""
     sweep = {
-        "model.epsilon": {"from": 0.01, "to": 0.1, "count": 100},
+        "model.epsilon": {"from": 0.01, "to": 0.1, "count": 500},
         "mesh.cells": {"from": 11, "to": 30},
     }
     study = Path(SCRATCH.name, "sweep.yaml")
@@ -48,7 +48,7 @@ def planning(_: Namespace) -> Iterator[str]:
     snakemake = ["-m", "snakemake", "-s", str(ROOT / "Snakefile"), "--configfile", str(study)]
     for profile in ([], ["--profile", str(ROOT / "slurm")]):
         seconds = _timed([sys.executable, *snakemake, "--dry-run", *profile])[0]
-        yield f"dry run of 2,000 runs{' for SLURM' * bool(profile)}: {seconds:.1f} s"
+        yield f"dry run of 10,000 runs{' for SLURM' * bool(profile)}: {seconds:.1f} s"
     by_snakemake = _numerical_imports("-m", "snakemake", "--version")
     by_parsing = _numerical_imports(*snakemake, "--list-rules") - by_snakemake
     yield f"numerical libraries imported by Snakemake itself: {sorted(by_snakemake)}"
@@ -57,12 +57,38 @@ def planning(_: Namespace) -> Iterator[str]:
     yield f"cahnflow --help: {_timed(['cahnflow', '--help'])[0]:.2f} s"
 
 
+def sweep(_: Namespace) -> Iterator[str]:
+    """200 runs of 32 x 32 squares and 200 steps, with tables, figures and report, on two cores."""
+    case = paper_case("aggregation", {"mesh.cells": 32, "time.step": 1e-5, "time.end": 2e-3})
+    values = {
+        "model.epsilon": {"from": 0.01, "to": 0.02, "count": 20},
+        "model.peclet": {"from": 1, "to": 10},
+    }
+    warm_up(case)
+    study = Path(SCRATCH.name, "small.yaml")
+    study.write_text(yaml.safe_dump({"studies": {"small": case | {"sweep": values}}}))
+    seconds = _timed(["cahnflow", "run", str(study), "--cores", "2"])[0]
+    loops = cahnflow.load_study(Path(SCRATCH.name, "results/small"))["loop_seconds"].sum() / 2
+    aim = 1.5 * loops + 35
+    yield f"{seconds:.0f} s, for {loops:.0f} s of time loops a core; the aim is {aim:.0f} s"
+
+
+def demo(_: Namespace) -> Iterator[str]:
+    """The demo on two cores, from an empty compilation cache."""
+    snakemake = ["snakemake", "-s", str(ROOT / "Snakefile"), "--cores", "2"]
+    seconds = _timed(["env", "CAHNFLOW_CACHE=cache", *snakemake, "--config", "results=demo"])[0]
+    work: Counter[str] = Counter()
+    for path in Path(SCRATCH.name).glob("demo/_store/benchmarks/*/*.tsv"):
+        work[path.parent.name] += float(path.read_text().splitlines()[1].split()[0])
+    yield f"{seconds:.0f} s; in jobs: " + ", ".join(f"{n} {s:.0f} s" for n, s in work.most_common())
+
+
 def estimates(options: Namespace) -> Iterator[str]:
     """Measured over estimated time and memory, for the finished runs of --study."""
     plan = plan_file(options.study)
     for planned in plan.runs.values():
-        if (plan.results.run(planned.key) / RUN_RECORD).exists():
-            record = cahnflow.load(plan.results.run(planned.key)).record
+        if stored := plan.catalogue.run(planned):
+            record = stored.record
             cost = costs.solve_cost(planned, record["ranks"])
             seconds = record["setup_seconds"] + record["loop_seconds"]
             yield (

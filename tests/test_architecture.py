@@ -4,11 +4,10 @@ import re
 import sys
 
 from cahnflow.commands.schema import schema_text
-from cahnflow.study import sources
-from cahnflow.settings.schemes import SCHEMES
+from cahnflow.planning.sweeps import Range
+from cahnflow.provenance.reach import DERIVED_STAGES, files_behind, files_of_all_runs
 from cahnflow.settings.case import Case, Model, Solver, Time
 from cahnflow.settings.study_file import Figures, Resources, StudyEntry, StudyFile
-from cahnflow.planning.sweeps import Range
 from support.cases import ROOT
 from support.processes import call
 
@@ -27,7 +26,8 @@ def test_imports_between_packages_form_no_cycle():
         package = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         graph.setdefault(package, set()).update({*imports_of(path)} - {package})
     order = list(graphlib.TopologicalSorter(graph).static_order())  # raises on a cycle
-    assert order.index("study") < order.index("solve") < order.index("pipeline")
+    assert order.index("reading") < order.index("settings") < order.index("planning")
+    assert not graph["solve"] & {"planning", "pipeline"}
     for reader in ("store", "analysis", "figures", "report"):
         assert not graph[reader] & {"domain", "schemes", "solve"}
 
@@ -47,17 +47,15 @@ def test_planning_imports_no_numerical_library():
     assert not numerical & (parsing - loaded_by("snakemake", "--version"))
 
 
-def test_every_file_of_the_numerics_is_in_a_digest():
-    """Otherwise an edit to it would leave stale results in place."""
-    named = set(re.findall(r'"(\w+/\w+\.py)"', (PACKAGE / "study/sources.py").read_text()))
-    assert all((PACKAGE / name).exists() for name in named)
-    named |= {name for form in SCHEMES.all for name in sources._scheme_files(form.module)}
+def test_every_file_of_the_numerics_is_reached():
+    """One that is imported by name at run time would be missed, and its edits with it."""
+    reached = {*files_of_all_runs(), *(f for stage in DERIVED_STAGES for f in files_behind(stage))}
     numerics = {
         path.relative_to(PACKAGE).as_posix()
-        for package in ("domain", "geometry", "schemes", "analysis")
+        for package in ("domain", "geometry", "schemes", "solve", "analysis", "figures")
         for path in (PACKAGE / package).glob("[!_]*.py")
     }
-    assert numerics - named == set()
+    assert numerics - reached == set()
 
 
 def test_the_shipped_schema_is_current():

@@ -8,9 +8,9 @@ from cahnflow.analysis.latex import to_latex
 from cahnflow.analysis.published import compare_with_paper
 from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.simplices import CellField, lagrange_nodes
-from cahnflow.store.tables import read_table, write_table
 from cahnflow.planning.planner import plan_file
 from cahnflow.settings.case import Round
+from cahnflow.store.tables import read_table, write_table
 from support.cases import DIVERGING, ROOT, formula, random_mesh
 from support.stages import solve_and_tabulate
 

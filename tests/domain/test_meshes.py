@@ -4,7 +4,7 @@ import pytest
 
 from cahnflow import InputError
 from cahnflow.domain.meshes import build_mesh
-from cahnflow.store.foreign import gmsh_session
+from cahnflow.runtime.meshing import gmsh_session
 from cahnflow.settings.case import Block, MeshFile, Round
 from cahnflow.settings.sizes import shape_size
 from support.cases import random_mesh, save_mesh

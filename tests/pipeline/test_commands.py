@@ -41,11 +41,18 @@ def test_run_finds_the_packaged_profile(tmp_path):
     assert "srun --mpi=pmi2 -n 2 " in printed
 
 
-def test_a_failed_job_is_shown_with_its_log_and_holds_up_no_other(tmp_path):
-    write_study(tmp_path, {"bad": small_case(velocity=formula(["x", "y"])), "good": small_case()})
-    printed = cli(tmp_path, "run", "--until", "solve", ok=False)
-    assert "the flow is compressible" in printed
-    assert "Runs: 1 done, 1 failed" in printed
+def test_a_refusal_comes_last_and_once_and_holds_up_no_other_run(tmp_path):
+    flows = [formula(["x", "y"]), formula(VORTEX)]
+    sweep = {"model.peclet": [3], "velocity": flows}
+    write_study(tmp_path, {"bad": small_case(sweep=sweep), "good": small_case()})
+    printed = cli(tmp_path, "run", "--until", "runs_table", ok=False)
+    assert printed.startswith("To solve: 3 of 3 run(s)")
+    assert "Runs: 2 done, 1 failed" in printed
+    assert (printed.count("the flow is compressible"), printed.count("rule ")) == (1, 0)
+    assert re.match(r"cahnflow: bad model.peclet=3 .*\[x, y\].*compress", printed.splitlines()[-1])
+    assert (tmp_path / "results/good/runs.csv").exists()
+    shown = cli(tmp_path, "run", "--until", "solve", "--show-jobs", ok=False)
+    assert "rule velocity:" in shown
     log = re.search(r"bad .* failed +see (\S+)", cli(tmp_path, "status"))[1]
     assert "compressible" in (tmp_path / log).read_text()
 

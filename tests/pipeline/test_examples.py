@@ -5,10 +5,10 @@ import PIL.Image
 import pytest
 
 import cahnflow
-from cahnflow.runtime.files import read_json
 from cahnflow.planning.planner import plan_file
+from cahnflow.runtime.files import read_json
 from support.cases import ROOT
-from support.processes import jobs_of_dry_run, snakemake
+from support.processes import snakemake, solves_of_dry_run
 from support.stages import run_everything, solve_and_tabulate
 
 SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
@@ -25,10 +25,7 @@ FIGURES = {
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_dry_run(tmp_path, path):
     chosen = [] if path.stem == "config" else ["--configfile", path]
-    jobs = jobs_of_dry_run(snakemake(tmp_path, "--dry-run", *chosen))
-    assert {w for rule, w in jobs if rule == "solve"} == {
-        f"run={key}" for key in plan_file(path).runs
-    }
+    assert solves_of_dry_run(snakemake(tmp_path, "--dry-run", *chosen)) == {*plan_file(path).runs}
     assert [entry.name for entry in tmp_path.iterdir()] == [".snakemake"]
 
 

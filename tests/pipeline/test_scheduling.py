@@ -2,38 +2,53 @@ import pytest
 
 from cahnflow.pipeline.scheduling import Site
 from cahnflow.planning import costs
+from support.jobs import solve_orders
 
 CLUSTER = Site("srun --mpi=pmi2", max_runtime=600)
 LARGE = {"mesh": {"shape": "rectangle", "cells": 1000}, "time": {"step": 1e-6, "end": 1e-3}}
+SMALL = {"mesh": {"shape": "rectangle", "cells": 32}, "time": {"step": 1e-5, "end": 2e-3}}
 
 
-@pytest.fixture
-def run(plan):
-    return lambda **study: next(iter(plan(**study).runs.values()))
+def seeds(count):
+    return {"initial.seed": {"from": 1, "to": count}}
 
 
-def test_tiny_runs_are_serial_and_grouped_but_large_ones_are_neither(run):
-    assert (CLUSTER.tasks(run()), CLUSTER.solve_group(run())) == (None, "tiny_solve")
-    assert (CLUSTER.tasks(run(**LARGE)), CLUSTER.solve_group(run(**LARGE))) == (16, None)
-    assert (
-        Site().threads(run(**LARGE)),
-        Site().tasks(run(**LARGE)),
-        Site().solve_group(run()),
-    ) == (16, None, None)
+@pytest.mark.parametrize(
+    ("site", "runs", "jobs"),
+    [(CLUSTER, 30, 1), (CLUSTER, 2000, 4), (Site(cores=2), 200, 4), (Site(cores=64), 3, 1)],
+)
+def test_small_runs_share_few_jobs_evenly(plan, site, runs, jobs):
+    orders = solve_orders(made := plan(**SMALL, sweep=seeds(runs)), site)
+    assert sorted(task.key for order in orders for task in order.tasks) == sorted(made.runs)
+    assert [len(order.tasks) for order in orders] == [runs // jobs] * jobs
+    assert all(site.tasks(order) is None for order in orders)
 
 
-def test_requests_cover_the_estimate_and_grow_up_to_the_limit(run):
-    large = run(**LARGE)
-    minutes = [CLUSTER.solve_minutes(large, attempt) for attempt in (1, 2, 10)]
-    assert costs.solve_cost(large, 16).seconds / 60 < minutes[0] < minutes[1] < minutes[2] == 600
-    memory = [16 * CLUSTER.rank_memory_mb(large, attempt) for attempt in (1, 2)]
-    assert costs.solve_cost(large, 16).memory_mb < memory[0] < memory[1]
+def test_a_batch_fits_a_short_queue(plan):
+    for order in solve_orders(plan(**SMALL, sweep=seeds(200)), Site("srun", max_runtime=2)):
+        assert 3 * order.cost.seconds < 120
 
 
-def test_a_study_overrides_the_estimates(run):
-    asked = run(**LARGE, ranks=4, resources={"minutes": 7, "memory_mb": 8000})
-    assert (
-        CLUSTER.tasks(asked),
-        CLUSTER.solve_minutes(asked, 1),
-        CLUSTER.rank_memory_mb(asked, 1),
-    ) == (4, 7, 2000)
+def test_a_jobs_order_does_not_grow_with_the_plan(plan):
+    few, many = (
+        solve_orders(plan(**SMALL, resources={"minutes": 5}, sweep=seeds(n)), CLUSTER)[0]
+        for n in (2, 500)
+    )
+    assert len(few.model_dump_json()) == pytest.approx(len(many.model_dump_json()), rel=0.01)
+
+
+def test_large_runs_get_ranks_and_requests_that_grow_up_to_the_limit(plan):
+    (order,) = solve_orders(plan(**LARGE), CLUSTER)
+    assert (CLUSTER.tasks(order), Site().tasks(order), Site().threads(order)) == (16, None, 16)
+    cost = costs.solve_cost(order.tasks[0].run, 16)
+    minutes = [CLUSTER.minutes(order, attempt) for attempt in (1, 2, 10)]
+    assert cost.seconds / 60 < minutes[0] < minutes[1] < minutes[2] == 600
+    memory = [16 * CLUSTER.memory_mb(order, attempt) for attempt in (1, 2)]
+    assert cost.memory_mb < memory[0] < memory[1]
+
+
+def test_a_study_overrides_the_estimates(plan):
+    asked = plan(**LARGE, ranks=4, resources={"minutes": 7, "memory_mb": 8000})
+    (order,) = solve_orders(asked, CLUSTER)
+    granted = CLUSTER.tasks(order), CLUSTER.minutes(order, 1), CLUSTER.memory_mb(order, 1)
+    assert granted == (4, 7, 2000)

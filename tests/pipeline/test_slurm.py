@@ -113,6 +113,16 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     assert (tmp_path / "results/report.html").exists()
 
 
+def test_refused_input_is_not_retried_and_costs_its_job_mates_nothing(submit, tmp_path):
+    cases = [{"velocity": formula(["x", "y"])}, {"initial": formula("2")}, {"scheme": "fem"}]
+    write_study(tmp_path, {"s": STIRRED | {"cases": cases, "sweep": {"time.step": [1e-3, 5e-4]}}})
+    assert submit().wait(400) != 0
+    log = (tmp_path / "log").read_text()
+    assert (log.count("has been submitted"), log.count("Trying to restart")) == (3, 0)
+    assert log.count("the flow is compressible") == log.count("the start ranges") == 1
+    assert cli(tmp_path, "status").endswith("2 done, 4 failed\n")
+
+
 def test_losing_the_profiles_settings_is_refused(submit, tmp_path):
     write_study(tmp_path, {"s": STIRRED})
     assert submit("--default-resources", "slurm_partition=main").wait(120) != 0
@@ -121,10 +131,8 @@ def test_losing_the_profiles_settings_is_refused(submit, tmp_path):
 
 def test_a_launcher_that_starts_lone_ranks_is_named(cluster, plan):
     job = SolveJob(plan())
-    printed = call(
-        ["srun", "--mpi=none", "-n", 2, *job.command()[:-2], 2, 600], env=cluster, ok=False
-    )
-    assert "Set mpi_launcher" in printed
+    call(job.command(ranks=2, launcher=["srun", "--mpi=none"]), env=cluster)
+    assert "Set mpi_launcher" in job.failures()
     assert not job.work.exists()
 
 

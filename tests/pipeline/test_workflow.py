@@ -10,7 +10,8 @@ import pytest
 import cahnflow
 from cahnflow.planning.planner import plan_file
 from support.cases import ROOT, random_mesh, save_mesh
-from support.processes import cli, jobs_of_dry_run, snakemake
+from support.checkout import Checkout
+from support.processes import cli, jobs_of_dry_run, snakemake, solves_of_dry_run
 
 STUDY = """\
 checkpoint_seconds: 600
@@ -50,10 +51,7 @@ class Copy:
     """The finished folder and the project's code, both moved elsewhere and open to edits."""
 
     def __init__(self, finished, folder):
-        self.folder = shutil.copytree(finished, folder / "moved")
-        for part in ("src", "workflow"):
-            shutil.copytree(ROOT / part, folder / part)
-        self.source, self.snakefile = folder / "src/cahnflow", folder / "workflow/Snakefile"
+        self.folder, self.code = shutil.copytree(finished, folder / "moved"), Checkout(folder)
 
     def edit(self, *pairs):
         text = STUDY
@@ -62,29 +60,26 @@ class Copy:
             text = text.replace(old, new)
         (self.folder / "study.yaml").write_text(text)
 
-    def edit_source(self, name):
-        with (self.source / name).open("a") as file:
-            file.write("# edited\n")
+    def snakemake(self, *options):
+        return snakemake(
+            self.folder, *RUN, *options, snakefile=self.code.snakefile, env=self.code.env
+        )
 
     def reruns(self, *options):
         """Jobs by rule. A run goes by its scheme and cells, and a study by its first word."""
-        printed = snakemake(
-            self.folder,
-            *RUN,
-            "-n",
-            *options,
-            snakefile=self.snakefile,
-            env={"PYTHONPATH": self.source.parent},
-        )
-        runs = plan_file(self.folder / "study.yaml").runs
-        names = []
+        printed, runs = self.snakemake("-n", *options), plan_file(self.folder / "study.yaml").runs
+        cases = [runs[key].case for key in solves_of_dry_run(printed)]
+        names = [f"solve {c.scheme.name}/{getattr(c.mesh, 'cells', 'file')}" for c in cases]
         for rule, wildcards in jobs_of_dry_run(printed):
-            first = wildcards.partition("=")[2].replace(",", " ").partition(" ")[0]
-            if first in runs:
-                case = runs[first].case
-                first = f"{case.scheme.name}/{getattr(case.mesh, 'cells', 'file')}"
-            names.append(rule if rule in ("mesh", "velocity", "report") else f"{rule} {first}")
+            kind, _, value = wildcards.partition("=")
+            if kind == "study":
+                names.append(f"{rule} {value.split()[0]}")
+            elif rule != "solve":
+                names += [rule] * (1 + int(value.partition("+")[2] or 0))
         return sorted(names)
+
+    def table(self, study):
+        return cahnflow.load_study(self.folder / "results" / study)
 
 
 @pytest.fixture
@@ -96,7 +91,7 @@ def jobs(*names):
     return sorted(names)
 
 
-ERRORS = ("errors dg-upw/4", "errors dg-upw/6")
+ERRORS = ("errors", "errors")
 AFTER_ERRORS = ("errors_table stirred", "figures stirred", "report")
 AFTER_STIRRED = ("runs_table stirred", *AFTER_ERRORS)
 AFTER_WILD = ("runs_table wild", "figures wild", "report")
@@ -118,11 +113,8 @@ def test_the_workflow_gives_tables_figures_and_a_report(finished):
     assert (field.cell_data["u"].dtype, field.point_data["w"].dtype) == (float, float)
     for name in ("fields.png", "height.png", "streamlines.png", "convergence.pdf", "animation.gif"):
         assert (results / "stirred up/figures" / name).stat().st_size > 1000
-    assert (
-        len(list(results.glob("_store/benchmarks/*/*.tsv")))
-        == len(list(results.glob("_store/logs/*/*.log")))
-        == 20
-    )
+    assert len(list(results.glob("_store/logs/solve/*.log"))) == 4
+    assert len(list(results.glob("_store/benchmarks/*/*.tsv"))) == 12
     assert "1 of 1 diverged" in (results / "report.html").read_text()
     assert list(pd.read_csv(results / "wild/runs.csv")["status"]) == ["diverged"]
     assert cli(finished, "status").endswith("1 diverged, 3 done\n")
@@ -170,15 +162,46 @@ def test_a_colour_map_reruns_figures(copy):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_code_reruns_its_own_stage_and_what_follows(copy, source, expected):
-    copy.edit_source(source)
+    copy.code.edit(source)
+    shutil.rmtree(copy.folder / ".snakemake")
     assert copy.reruns() == expected
+
+
+def test_one_invocation_settles_edits_to_the_mesh_and_a_scheme(copy):
+    copy.edit(("[4, 6]", "[4]"), ("ranks: 2", "ranks: 1"), ("fem, mesh", "dg-upw, mesh"))
+    only = "--", "results/stirred up/errors.csv"
+    copy.snakemake(*only)
+    before = copy.table("stirred up")
+    copy.code.replace(
+        "domain/meshes.py", "counts = block.divisions", "counts = [block.cells + 1] * 2"
+    )
+    copy.code.replace("schemes/dg_upw.py", "-0.5 * self.diffusivity", "-5 * self.diffusivity")
+    printed = copy.snakemake(*only)
+    assert "because the source was edited (domain/meshes.py, schemes/dg_upw.py)" in printed
+    after = copy.table("stirred up")
+    assert (before["cells"][0], after["cells"][0]) == (32, 50)
+    assert after["l2"][0] != before["l2"][0]
+    assert copy.reruns(*only) == []
+    assert cahnflow.load(before["folder"][0]).record["cells"] == 32
+
+    # Without the edits, the first results are current again.
+    snakemake(copy.folder, *RUN, *only)
+    assert copy.table("stirred up").equals(before)
+
+
+def test_forcing_solves_again_and_keeps_the_earlier_result(copy):
+    before = copy.table("wild")["folder"][0]
+    snakemake(copy.folder, "results/wild/runs.csv", *RUN, "--forcerun", "solve")
+    assert copy.table("wild")["folder"][0] == f"{before}.2"
+    assert cahnflow.load(before).history.equals(cahnflow.load(f"{before}.2").history)
+    assert copy.reruns() == jobs("figures wild", "report")
+    cli(copy.folder, "clean", "study.yaml", "--remove")
+    assert [os.path.lexists(path) for path in (before, f"{before}.2")] == [False, True]
 
 
 def test_one_more_sweep_value(copy):
     copy.edit(("[4, 6]", "[4, 6, 8]"))
-    assert copy.reruns() == jobs(
-        "mesh", "velocity", "solve dg-upw/8", "errors dg-upw/8", *AFTER_STIRRED
-    )
+    assert copy.reruns() == jobs("mesh", "velocity", "solve dg-upw/8", "errors", *AFTER_STIRRED)
 
 
 def test_a_setting_reruns_its_run(copy):
@@ -233,6 +256,9 @@ def test_another_snakefile_can_use_the_workflow_as_a_module(copy, config):
     printed = snakemake(copy.folder, "--cores", "1", "count.txt", snakefile="Snakefile")
     assert "rule phase_runs_table" in printed
     assert (copy.folder / "count.txt").read_text() == "2\n"
+    assert "rule phase_solve" not in printed
+    snakemake(copy.folder, "-c1", "count.txt", "--forcerun", "phase_solve", snakefile="Snakefile")
+    assert copy.table("wild")["run"][0].endswith(".2")
 
 
 def test_a_bad_study_gets_one_message_and_no_job(tmp_path):

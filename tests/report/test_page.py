@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from cahnflow.pipeline import stages
+from cahnflow.report.page import write_report
 from cahnflow.store.tables import read_table, write_table
 from support.cases import DIVERGING, random_mesh, save_mesh
 from support.stages import run_everything
@@ -38,7 +38,7 @@ def test_the_report_stands_alone_and_handles_500_runs(plan, page, tmp_path):
     table = read_table(made.results.runs_table("study"))
     many = pd.concat([table] * 250).assign(energy=[(37 * k % 500) * 1e-7 for k in range(500)])
     write_table(made.results.runs_table("study"), many)
-    stages.report(made)
+    write_report(made)
 
     troubles = []
     page.on("pageerror", lambda error: troubles.append(error))

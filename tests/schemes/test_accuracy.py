@@ -13,9 +13,9 @@ from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.simplices import SimplexMesh, quadrature, tabulate
 from cahnflow.runtime.forms import assemble_matrix
 from cahnflow.schemes.scheme import create_scheme
-from cahnflow.store.runs import final_field
-from cahnflow.settings.schemes import DgSipSettings
 from cahnflow.settings.case import Block, Model, Round
+from cahnflow.settings.schemes import DgSipSettings
+from cahnflow.store.runs import final_field
 from support.cases import ROOT, SCHEMES, VORTEX, formula, save_mesh
 from support.processes import solve_on_ranks
 

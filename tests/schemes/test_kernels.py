@@ -12,8 +12,8 @@ from cahnflow.domain.distributed import Domain
 from cahnflow.runtime.forms import compile_form
 from cahnflow.schemes.model import explicit_term, potential
 from cahnflow.schemes.scheme import create_scheme
-from cahnflow.settings.schemes import SCHEMES
 from cahnflow.settings.case import Model
+from cahnflow.settings.schemes import SCHEMES
 from support.cases import random_mesh
 
 DT = 0.3

@@ -8,6 +8,7 @@ import time
 import pytest
 
 import cahnflow
+from cahnflow.provenance.corrections import Correction
 from cahnflow.runtime.files import read_json, write_json
 from support.cases import VORTEX, assert_same_run, formula
 from support.jobs import SolveJob
@@ -116,24 +117,27 @@ def test_a_damaged_checkpoint_falls_back(stopped, damage):
     assert_as_uninterrupted(stopped, restarts=1)
 
 
-def test_a_checkpoint_of_other_settings_is_not_used(stopped, plan):
+def test_a_checkpoint_of_other_settings_is_set_aside(stopped, plan):
     other = SolveJob(plan(**LONG, model={"epsilon": 0.06}))
     shutil.copytree(stopped.work, other.work)
-    assert "from other settings or other solver code" in other.finish()
+    assert "from other settings or other code" in other.finish()
     assert other.result().record["restarts"] == 0
+    assert len(list(other.work.parent.glob(f"{other.work.name}.*/checkpoints/*"))) == 2
 
 
-def test_a_checkpoint_of_other_code_is_not_used(stopped, monkeypatch, caplog):
-    monkeypatch.setattr("cahnflow.solve.run.solver_digest", lambda case: "edited")
+def test_a_checkpoint_outlasts_a_run_by_other_code(stopped, monkeypatch):
+    other_code = [Correction("other", "solve", lambda case: True, "")]
+    monkeypatch.setattr("cahnflow.provenance.recipe.CORRECTIONS", other_code)
     run = cahnflow.solve_case(stopped.run.case.model_dump(), stopped.results.root)
-    assert "from other settings or other solver code" in caplog.text
     assert run.record["restarts"] == 0
+    assert "Resuming from the checkpoint" in stopped.finish()
+    assert stopped.result().folder != run.folder
 
 
 def test_an_unknown_checkpoint_format_is_refused_and_kept(stopped):
     manifest = stopped.checkpoints()[-1] / "checkpoint.json"
     write_json(manifest, read_json(manifest) | {"format_version": 99})
-    printed = stopped.finish(ok=False)
+    printed = stopped.finish()
     assert "format version 99" in printed
     assert "Traceback" not in printed
     assert len(stopped.checkpoints()) == 2
@@ -153,6 +157,5 @@ def test_a_finished_run_is_not_solved_again_if_the_workflow_missed_it(plan):
     job = SolveJob(plan())
     job.finish()
     record = job.result().record
-    (job.result().folder / "run.json").unlink()  # as Snakemake does before it tries again
     assert "Finished already" in job.finish()
     assert job.result().record == record

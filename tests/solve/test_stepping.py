@@ -5,8 +5,8 @@ import pytest
 
 import cahnflow
 from cahnflow import InputError
-from cahnflow.runtime.files import write_json
 from cahnflow.planning.planner import plan_file
+from cahnflow.runtime.files import write_json
 from support.cases import DIVERGING, ROOT, SCHEMES, VORTEX, assert_same_run, formula
 
 WAVE = formula("0.5 + 0.3*cos(pi*x)*cos(pi*y)")

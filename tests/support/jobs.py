@@ -3,30 +3,36 @@
 import sys
 
 import cahnflow
-from support.processes import call, on_ranks, start, wait_for
-from support.stages import prepare
+from cahnflow.pipeline.context import new_invocation
+from cahnflow.pipeline.dispatch import Dispatcher
+from cahnflow.pipeline.scheduling import Site
+from cahnflow.planning.agenda import Agenda
+from cahnflow.planning.states import explain_failures
+from support.processes import call, start, wait_for
+from support.stages import do_tasks
+
+
+def solve_orders(plan, site):
+    dispatcher = Dispatcher(Agenda(plan), site, new_invocation())
+    return [order for order in dispatcher.orders.values() if order.stage == "solve"]
 
 
 class SolveJob:
-    def __init__(self, plan):
-        prepare(plan)
-        (self.run,) = plan.runs.values()
-        self.results, self.work = plan.results, plan.results.work(self.run.key)
-        self.frozen, self.log = plan.results.root / "plan.json", plan.results.root / "job.log"
-        self.frozen.write_text(plan.model_dump_json())
+    """Of all the plan's runs. It has a retry left, so a failure that is no refusal fails it."""
 
-    def command(self, ranks=1, interval=600):
-        python = on_ranks(ranks) if ranks > 1 else [sys.executable]
-        return [
-            *python,
-            "-m",
-            "cahnflow.pipeline.job",
-            self.frozen,
-            "solve",
-            self.run.key,
-            ranks,
-            interval,
-        ]
+    def __init__(self, plan):
+        do_tasks(plan, ("mesh", "velocity"))
+        (self.order,) = solve_orders(plan, Site(retries=1))
+        self.plan, self.run = plan, self.order.tasks[0].run
+        self.results, self.work = plan.results, plan.results.work(self.run.work_key)
+        self.log = plan.results.root / "job.log"
+        self.order.path.parent.mkdir(parents=True)
+        self.order.path.write_text(self.order.model_dump_json())
+
+    def command(self, ranks=1, interval=600, launcher=("mpiexec",)):
+        job = [sys.executable, "-m", "cahnflow.pipeline.job", self.order.path]
+        launch = ["--launch", *launcher, "-n", ranks] if ranks > 1 and launcher else []
+        return [*job, "--checkpoint-seconds", interval, "--ranks", ranks, *launch]
 
     def checkpoints(self):
         return sorted(path.parent for path in self.work.glob("checkpoints/*/checkpoint.json"))
@@ -44,5 +50,8 @@ class SolveJob:
     def finish(self, ranks=1, **options):
         return call(self.command(ranks), **options)
 
+    def failures(self):
+        return "\n".join(explain_failures(self.plan, self.order.invocation))
+
     def result(self):
-        return cahnflow.load(self.results.run(self.run.key))
+        return cahnflow.load(self.plan.stored(self.run.key).folder)

@@ -98,6 +98,10 @@ def environment(changes):
     return os.environ | {key: str(value) for key, value in (changes or {}).items()}
 
 
+def solves_of_dry_run(printed):
+    return set(re.findall(r"^    ([a-z-]+-[0-9a-f]{16})  ", printed, re.MULTILINE))
+
+
 def jobs_of_dry_run(printed):
     """The rule and the wildcards of each job that Snakemake would run."""
     blocks = re.findall(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", printed, re.MULTILINE)

@@ -2,31 +2,28 @@
 
 from mpi4py import MPI
 
-from cahnflow.pipeline import stages
-from cahnflow.solve.run import solve_run
+from cahnflow.pipeline.summaries import make_summary
+from cahnflow.pipeline.workshop import Workshop
+from cahnflow.planning.agenda import TASK_STAGES, Agenda
 
 
-def prepare(plan):
-    for key in plan.meshes:
-        stages.mesh(plan, key)
-    for key in plan.velocities:
-        stages.velocity(plan, key)
+def do_tasks(plan, stages=TASK_STAGES, forced=()):
+    workshop = Workshop(plan.results, MPI.COMM_SELF, plan.checkpoint_seconds)
+    for task in Agenda(plan, forced).tasks.values():
+        if task.stage in stages:
+            workshop.do(task)
 
 
 def solve_and_tabulate(plan):
-    prepare(plan)
-    for run in plan.runs.values():
-        solve_run(run, plan.results, MPI.COMM_SELF, plan.checkpoint_seconds)
+    do_tasks(plan)
     for name, study in plan.studies.items():
-        for pair in study.comparisons:
-            stages.errors(plan, *pair)
-        stages.runs_table(plan, name)
+        make_summary(plan, "runs_table", name)
         if study.comparisons:
-            stages.errors_table(plan, name)
+            make_summary(plan, "errors_table", name)
 
 
 def run_everything(plan):
     solve_and_tabulate(plan)
     for name in plan.studies:
-        stages.figures(plan, name)
-    stages.report(plan)
+        make_summary(plan, "figures", name)
+    make_summary(plan, "report", "report")

@@ -36,7 +36,7 @@ class Monitor:
         """Until Snakemake has ended."""
         live = self._console.is_terminal
         # Large studies take longer to look at, and so are looked at less often.
-        pause, due = 1 + len(self.states) / 1000 if live else _LOG_SECONDS, 0.0
+        pause, due = 0.2 + len(self.states) / 1000 if live else _LOG_SECONDS, 0.0
         with (
             Live(console=self._console, auto_refresh=False, transient=True) as display,
             shown_log.open(errors="replace") if shown_log else nullcontext() as log,

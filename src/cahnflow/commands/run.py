@@ -24,9 +24,6 @@ _ONLY_LOOKS = re.compile(
 
 
 def main(study: Path, options: list[str]) -> int:
-    # Snakemake's --config may move the results, where the progress is read.
-    moved = [word.partition("=")[2] for word in options if word.startswith("results=")]
-    plan = plan_file(study, {"results": moved[-1]} if moved else {})
     command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
     command += _with_packaged_profile([word for word in options if word != _SHOW_JOBS])
     if not any(map(_SETS_CORES.match, options)):
@@ -35,6 +32,9 @@ def main(study: Path, options: list[str]) -> int:
     variables = {STUDY_VARIABLE: str(study.absolute()), INVOCATION_VARIABLE: invocation}
     if any(map(_ONLY_LOOKS.match, options)):
         return subprocess.call(command, env=os.environ | variables)
+    # Snakemake's --config may move the results, where the progress is read.
+    moved = [word.partition("=")[2] for word in options if word.startswith("results=")]
+    plan = plan_file(study, {"results": moved[-1]} if moved else {})
     log = plan.results.log("snakemake", invocation)
     log.parent.mkdir(parents=True, exist_ok=True)
     with (

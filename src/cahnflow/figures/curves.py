@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from cahnflow.analysis.tables import SEED
 from cahnflow.figures.legends import add_legend, dash_of, distinguishable
 from cahnflow.figures.series import Shown, selection_note, spread
-from cahnflow.figures.style import Picture, save, scheme_look
+from cahnflow.figures.style import Picture, PlainTicks, save, scheme_look
 from cahnflow.geometry.simplices import Floats
 from cahnflow.store.runs import read_history
 
@@ -81,6 +81,8 @@ def draw_histories(runs: list[Shown], folder: Path) -> Iterator[Picture]:
 
 def _draw_panel(axes: Axes, curves: list[Curve], column: str, scale: str) -> None:
     firsts = [curve.first for curve in curves]
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PlainTicks())
     for curve in curves:
         t, values, deviation = curve.lines[column]
         colour = scheme_look(curve.first.scheme)["color"]

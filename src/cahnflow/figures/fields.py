@@ -5,13 +5,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import PIL.Image
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
 from cahnflow.analysis.verdicts import BOUNDS_MARGIN
+from cahnflow.figures.animation import animate
 from cahnflow.figures.panels import Panel, compose
 from cahnflow.figures.rendering import Image, Renderer
 from cahnflow.figures.series import Shown, selection_note, spread
@@ -59,9 +57,8 @@ class FieldPainter:
         ]:
             if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:
                 panels = [_panel(shown, shown.run.times[-1], view) for shown in fitting]
-                yield save(
-                    self._side_by_side(fitting, panels, 1.4), self.folder, name, caption + note
-                )
+                figure = self._side_by_side(_labelled(fitting, panels), 1.4)
+                yield save(figure, self.folder, name, caption + note)
         yield self._animate(runs)
 
     def _by_time(self, runs: list[Shown], note: str) -> Picture:
@@ -90,45 +87,34 @@ class FieldPainter:
             "The phase of each run over time; in 3D, three slices." + note,
         )
 
-    def _side_by_side(self, runs: list[Shown], panels: list[Panel], zoom: float) -> Figure:
-        across = len(runs) if len(runs) <= 4 else 4 if len(runs) % 3 or len(runs) == 12 else 3
-        labelled = [
-            Panel(p.image, f"{s.label()}\n{p.note}") for s, p in zip(runs, panels, strict=True)
-        ]
-        labelled += [Panel(None)] * (-len(runs) % across)
+    def _side_by_side(self, panels: list[Panel], zoom: float) -> Figure:
+        count = len(panels)
+        across = count if count <= 4 else 4 if count % 3 or count == 12 else 3
+        labelled = panels + [Panel(None)] * (-count % across)
         grid = [labelled[start : start + across] for start in range(0, len(labelled), across)]
         return compose(grid, [""] * len(grid), [""] * across, self.colours, zoom=zoom)
 
     def _animate(self, runs: list[Shown]) -> Picture:
         chosen = spread(runs, _MOST_ANIMATED)
         times = spread(sorted({t for shown in chosen for t in shown.run.times}), _MOST_FRAMES)
-        frames, figure = [], None
-        for t in times:
-            panels = [
-                self.panel(s, max(saved for saved in s.run.times if saved <= t)) for s in chosen
-            ]
-            if figure is None:
-                figure = self._side_by_side(chosen, panels, 1.1)
-                figure.set_dpi(90)
-                canvas = FigureCanvasAgg(figure)
-            for axes, shown, panel in zip(figure.axes, chosen, panels, strict=False):
-                axes.images[0].set_data(panel.image)
-                axes.xaxis.label.set_text(f"{shown.label()}\n{panel.note}")
-            figure.suptitle(f"$t$ = {t:.4g}")
-            canvas.draw()
-            figure.set_layout_engine("none")  # keeps the frames from shifting
-            frames.append(PIL.Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-        pause = max(150, min(800, 4000 // len(frames)))
-        durations = [pause] * (len(frames) - 1) + [1500]
-        frames[0].save(
-            self.folder / "animation.gif",
-            save_all=True,
-            append_images=frames[1:],
-            duration=durations,
-            loop=0,
-        )
+        frames = [
+            (
+                f"$t$ = {t:.4g}",
+                _labelled(chosen, [self.panel(s, _last_saved(s, t)) for s in chosen]),
+            )
+            for t in times
+        ]
+        animate(self._side_by_side(frames[0][1], 1.1), frames, self.folder / "animation.gif")
         caption = "The saved snapshots in turn; time.frames saves more of them."
         return Picture("animation", caption + selection_note(len(chosen), len(runs)), (".gif",))
+
+
+def _labelled(runs: list[Shown], panels: list[Panel]) -> list[Panel]:
+    return [Panel(p.image, f"{s.label()}\n{p.note}") for s, p in zip(runs, panels, strict=True)]
+
+
+def _last_saved(shown: Shown, t: float) -> float:
+    return max(saved for saved in shown.run.times if saved <= t)
 
 
 def _panel(shown: Shown, t: float, view: Callable[[Any], Image]) -> Panel:

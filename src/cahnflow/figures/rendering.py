@@ -115,6 +115,7 @@ class Renderer:
 
     @contextmanager
     def _scene(self) -> Iterator[Any]:
+        self._plotter.suppress_rendering = True  # or PyVista would draw after each change
         try:
             yield self._plotter
         finally:
@@ -140,7 +141,8 @@ class Renderer:
         return self._capture((_SIDE * 11 // 10, _SIDE))
 
     def _capture(self, pixels: Any) -> Image:
-        self._plotter.window_size = [int(pixels[0]), int(pixels[1])]
+        self._plotter.render_window.SetSize(int(pixels[0]), int(pixels[1]))
+        self._plotter.suppress_rendering = False
         self._plotter.render()
         return np.asarray(self._plotter.screenshot(return_img=True))
 

@@ -1,11 +1,14 @@
 """One look for all figures, and how they are saved."""
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from fontTools import subset
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from cahnflow.settings.schemes import SCHEMES
 
@@ -13,6 +16,7 @@ from cahnflow.settings.schemes import SCHEMES
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_SUPERSCRIPTS = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WARM_MAPS = ("plasma", "inferno", "magma", "coolwarm", "RdBu")
 SETTINGS: Any = {
     "font.size": 11,
@@ -21,13 +25,14 @@ SETTINGS: Any = {
     "legend.frameon": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 4),
     "lines.linewidth": 1.6,
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "savefig.dpi": 160,
+    "figure.dpi": 160,
 }
+# A PDF places each glyph itself, and subsetting these tables took most of its time.
+subset.Options._drop_tables_default += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 
 
 class Picture(NamedTuple):
@@ -53,8 +58,28 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+class PlainTicks(ScalarFormatter):
+    """Writes a common factor as ×10⁻³ in plain text, since mathtext is slow for every tick."""
+
+    def get_offset(self) -> str:
+        def power(found: re.Match[str]) -> str:
+            return f"{found[1] or ''}×10{found[2].translate(_SUPERSCRIPTS)}"
+
+        return re.sub(r"(?:^1|([\d.]+))e(−?\d+)", power, super().get_offset())
+
+
+def settle(figure: Figure) -> None:
+    """Lay the figure out once. Otherwise each file and each frame would draw it twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def save(figure: Figure, folder: Path, name: str, caption: str, *, pdf: bool = False) -> Picture:
     suffixes = (".png", ".pdf") if pdf else (".png",)
-    for suffix in suffixes:
-        figure.savefig(folder / f"{name}{suffix}")
+    settle(figure)
+    figure.savefig(folder / f"{name}.png", pil_kwargs={"compress_level": 3})
+    if pdf:
+        figure.savefig(folder / f"{name}.pdf")
     return Picture(name, caption, suffixes)

@@ -13,7 +13,7 @@ from cahnflow.analysis.tables import SEED
 from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.panels import Panel, compose
 from cahnflow.figures.series import SCHEME, Shown, spell, spread
-from cahnflow.figures.style import Picture, save
+from cahnflow.figures.style import Picture, PlainTicks, save
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 6, 10, 64
 _OUTCOMES = {
@@ -105,7 +105,7 @@ def _heat_map(axes: Axes, plane: Plane, outcome: str) -> None:
     if sum(len(label.get_text()) for label in axes.get_xticklabels()) > 24:
         axes.tick_params(axis="x", labelrotation=60)
     axes.set_title(outcome)
-    axes.figure.colorbar(image, ax=axes)
+    axes.figure.colorbar(image, ax=axes, format=PlainTicks())
 
 
 def _final_fields(plane: Plane, painter: FieldPainter) -> Figure:

@@ -4,13 +4,14 @@ The store alone says what is done. So the DAG has jobs only for what is left, an
 receipts, which Snakemake may delete as it likes.
 """
 
+import gc
 import json
 import math
 import os
 import sys
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -42,10 +43,12 @@ class Context:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow, self.site = workflow, _site(workflow)
         self._received: dict[tuple[str, str], Order] = {}
+        self._listed: set[str] = set()
         # Jobs on a cluster parse the Snakefile again. They inherit this variable, and never plan.
         variable = f"CAHNFLOW_ORDERS_{digest(workflow.modifier.namespace)}"
         self._in_job = workflow.remote_exec and variable in os.environ
         if not self._in_job:
+            gc.set_threshold(50_000)  # a large plan is many objects, and no garbage
             self.plan = _make_plan(workflow, config)
             invocation = os.environ.pop(INVOCATION_VARIABLE, None) or new_invocation()
             os.environ[variable] = json.dumps([self.plan.results_folder, invocation])
@@ -68,6 +71,9 @@ class Context:
         order = self.order(stage, name)
         if not self._in_job and (stage, name) in self._dispatcher.outdated:
             self._workflow.dag.forcefiles.add(str(output))
+        if self._workflow.dryrun and stage == "solve" and name not in self._listed:
+            self._listed.add(name)
+            _say(f"    {task.key}  {self.plan.labels[task.key]}" for task in order.tasks)
         return order.after
 
     def tables(self, study: str) -> list[Path]:
@@ -107,18 +113,20 @@ class Context:
         except InputError as error:
             sys.exit(f"cahnflow: {error}")
         announcement = dispatcher.announcement()
-        lines = [f"cahnflow: {line}" for line in announcement.lines]
-        if self._workflow.dryrun:
-            lines += [f"    {key}  {self.plan.labels[key]}" for key in announcement.solves]
-        else:
+        if not self._workflow.dryrun:
             write_text(self.results.plan(self._invocation), announcement.model_dump_json())
-        print("\n".join(lines), file=sys.stderr, flush=True)
+        _say(f"cahnflow: {line}" for line in announcement.lines)
         return dispatcher
 
     def _forced(self) -> list[str]:
         """Rules are known by their outputs, since a module's user may rename them."""
-        outputs = {str(file) for rule in self._workflow.dag.forcerules for file in rule.output}
-        return [stage for stage in TASK_STAGES if str(self.receipt(stage)) in outputs]
+        forced = self._workflow.dag.forcerules
+        folders = {Path(file).parent for rule in forced for file in rule.output}
+        return [stage for stage in TASK_STAGES if self.receipt(stage).parent in folders]
+
+
+def _say(lines: Iterable[str]) -> None:
+    print("\n".join(lines), file=sys.stderr, flush=True)
 
 
 def _make_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:

@@ -26,7 +26,7 @@ class Dispatcher:
             "invocation": invocation,
             "retries": site.retries,
         }
-        self._orders: dict[Name, Order] = {}
+        self.orders: dict[Name, Order] = {}
         self._receipts: dict[Name, Path] = {}
         self.outdated: set[Name] = set()
         """The summaries, among those asked for, that must be made again."""
@@ -35,9 +35,9 @@ class Dispatcher:
             self._add_batch(tasks)
 
     def order(self, stage: str, name: str) -> Order:
-        if (stage, name) not in self._orders:
+        if (stage, name) not in self.orders:
             self._add_summary(stage, name)
-        return self._orders[stage, name]
+        return self.orders[stage, name]
 
     def send(self, order: Order) -> None:
         """Put the order where its job will look."""
@@ -49,9 +49,9 @@ class Dispatcher:
     def announcement(self) -> Announcement:
         solves, runs = self.agenda.solves, len(self._plan.runs)
         seconds = sum(costs.solve_cost(task.run, 1).seconds for task in solves)
-        jobs = sum(stage == "solve" for stage, _ in self._orders)
+        jobs = sum(stage == "solve" for stage, _ in self.orders)
         line = (
-            f"Solving {len(solves)} of {runs} run(s) in {jobs} job(s): roughly "
+            f"To solve: {len(solves)} of {runs} run(s), in {jobs} job(s). That is roughly "
             f"{costs.duration(seconds)} of work for one core."
             if solves
             else f"All {runs} run(s) are solved already."
@@ -104,7 +104,7 @@ class Dispatcher:
         cost: costs.Cost,
         **more: Any,
     ) -> Order:
-        order = self._orders[stage, name] = Order.model_construct(
+        order = self.orders[stage, name] = Order.model_construct(
             None,
             stage=stage,
             name=name,

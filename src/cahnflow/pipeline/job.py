@@ -6,6 +6,7 @@ task holds up no job that waits for its neighbours; its study's tables report it
 """
 
 import argparse
+import gc
 import signal
 import subprocess
 import sys
@@ -28,6 +29,7 @@ def main() -> None:
     parser.add_argument("--launch", nargs=argparse.REMAINDER, default=[])
     given = parser.parse_args()
     limit_threads()
+    gc.set_threshold(50_000)  # the usual 700 has imports and plots spend a tenth on collecting
     order = read_order(given.order)
     if not order.tasks:
         start_log()

@@ -1,6 +1,6 @@
 """What is left to do: the plan, less what the store holds."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from functools import cached_property
 
@@ -98,12 +98,12 @@ class Agenda:
 
     def _add_inputs(self) -> None:
         catalogue = self.plan.catalogue
+        users = defaultdict(list)
         for run in self.plan.runs.values():
-            # Once for each mesh would do, but for what a run's record may tell about it.
-            if ("mesh", run.mesh_key) not in self.tasks and (
-                "mesh" in self._forced or not catalogue.mesh(run)
-            ):
-                self._add("mesh", run.mesh_key, run)
+            users[run.mesh_key].append(run)
+        for key, runs in users.items():
+            if "mesh" in self._forced or not catalogue.has_mesh(runs):
+                self._add("mesh", key, runs[0])
         for key, run in self.plan.velocities.items():
             new_mesh = ("mesh", run.mesh_key) in self.tasks
             if new_mesh or "velocity" in self._forced or not catalogue.has_velocity(run):

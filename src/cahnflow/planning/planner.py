@@ -21,7 +21,7 @@ from cahnflow.refusal import InputError
 from cahnflow.runtime.digests import file_digest
 from cahnflow.settings.case import Case, FromFile, MeshFile
 from cahnflow.settings.consistency import check_case, check_reference
-from cahnflow.settings.section import KeyedError, fold_keys, validate
+from cahnflow.settings.section import KeyedError, Section, fold_keys, validate
 from cahnflow.settings.sizes import MeshSize, shape_size
 from cahnflow.settings.study_file import StudyEntry, StudyFile
 
@@ -64,10 +64,14 @@ class Planner:
     def __init__(self, folder: Path, measure: Callable[[MeshFile], MeshSize] = file_size) -> None:
         self._folder, self._measure = folder, measure
         self._file_digest = cache(file_digest)
+        self._sections: dict[tuple[str, str], Section] = {}
         self.runs: dict[str, PlannedRun] = {}
 
     def resolve(self, settings: Mapping[str, Any]) -> PlannedRun:
-        case = validate(Case, dict(settings))
+        # A sweep repeats most sections, and each is checked once.
+        spelled = {name: (name, repr(given)) for name, given in settings.items()}
+        case = validate(Case, {n: self._sections.get(spelled[n], settings[n]) for n in settings})
+        self._sections |= {spelled[name]: section for name, section in case if name in spelled}
         for name, section in case:
             if isinstance(section, FromFile):
                 path = (self._folder / Path(section.file).expanduser()).absolute()
@@ -106,7 +110,8 @@ class Planner:
 
     def _add(self, settings: dict[str, Any], entry: StudyEntry) -> PlannedRun:
         """Equal runs are one, which gets the most that any of its studies asks for."""
-        ranks = validate(StudyEntry, {"ranks": settings.pop("ranks")}).ranks
+        if (ranks := settings.pop("ranks")) is not None:
+            ranks = validate(StudyEntry, {"ranks": ranks}).ranks
         run = self.resolve(settings)
         run = self.runs.setdefault(run.key, run)
         run.ranks = max(run.ranks or 0, ranks or 0) or None

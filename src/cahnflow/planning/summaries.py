@@ -16,15 +16,18 @@ def content_digest(plan: Plan, stage: str, study: str) -> str | None:
         parts = [(name, content_digest(plan, "figures", name)) for name in plan.studies]
         return digest(parts, plan.code) if all(part for _, part in parts) else None
     entry = plan.studies[study]
-    stored = [plan.catalogue.run(plan.runs[key]) for key in entry.run_keys]
+    stamps = []
+    for key in entry.run_keys:
+        if not (stored := plan.catalogue.run(plan.runs[key])):
+            return None
+        stamps.append(stored.stamp)
     pairs = entry.comparisons if stage != "runs_table" else []
-    if not all(stored) or not all(plan.errors(*pair) for pair in pairs):
+    if not all(plan.errors(*pair) for pair in pairs):
         return None
     rows = sorted(repr((sorted(row.values.items()), row.run, row.reference)) for row in entry.rows)
     stages = {"runs_table", stage, *(("errors", "errors_table") if pairs else ())}
     style = entry.figures.model_dump() if stage == "figures" else None
-    stamps = sorted(one.stamp for one in stored if one)
-    return digest(rows, stamps, style, {name: plan.code[name] for name in stages})
+    return digest(rows, sorted(stamps), style, {name: plan.code[name] for name in stages})
 
 
 def receipts_if_current(plan: Plan, stage: str, study: str) -> list[Path] | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from cahnflow.runtime.digests import digest
 from cahnflow.runtime.sources import SOURCES, meaning_of
 from cahnflow.settings.case import Case, Cavity, FromFile, NoVelocity
+from cahnflow.settings.schemes import SCHEMES, SchemeSettings
 
 RELEASE = Path(__file__).with_name("release.json")
 """The digests of the code as released, by which a user's edit is told from an upgrade."""
@@ -46,6 +47,13 @@ def files_behind(stage: str, case: Case | None = None) -> Files:
         }
         idle = [file for file in needed if not needed[file]]
     return _reach(tuple(roots), tuple(idle))
+
+
+def files_of_all_runs() -> Files:
+    schemes = [
+        f"schemes/{form.module}.py" for form in SCHEMES.all if issubclass(form, SchemeSettings)
+    ]
+    return tuple(SOURCES.reach([*_ROOTS["velocity"], *_ROOTS["solve"], *schemes]))
 
 
 @cache
@@ -92,7 +100,7 @@ def _definitions(statements: list[ast.stmt], prefix: str) -> Iterator[tuple[str,
 @cache
 def _reach(roots: Files, idle: Files) -> Files:
     def follows(importer: str, file: str) -> bool:
-        return file not in idle or SOURCES.meaning(importer) != _released().get(importer)
+        return file not in idle or bool(edits((importer,)))
 
     return tuple(SOURCES.reach(roots, follows))
 

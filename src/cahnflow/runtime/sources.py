@@ -55,7 +55,7 @@ class Sources:
         self, roots: Iterable[str], follows: Callable[[str, str], bool] = lambda *_: True
     ) -> list[str]:
         """The roots and all that they import, however indirectly, where `follows(from, to)`."""
-        files = list(roots)
+        files = list(dict.fromkeys(roots))
         for file in files:
             files += [used for used in self.imports(file) - {*files} if follows(file, used)]
         return sorted(files)

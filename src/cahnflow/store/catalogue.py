@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -64,18 +64,19 @@ class Catalogue:
     def next_folder(self, key: str) -> Path:
         return self.results.run(key, max(self._versions(key), default=0) + 1)
 
-    def mesh(self, recipe: Recipe) -> dict[str, Any] | None:
-        """The record of the run's mesh, if that is stored."""
-        record = read_record(self.results.mesh(recipe.mesh_key) / MESH_RECORD)
-        if record and "format_version" not in record and self._of_edited_first_release(recipe):
-            return None
-        return record
+    def has_mesh(self, users: Sequence[Recipe]) -> bool:
+        """Whether the mesh that these runs share is stored."""
+        if not (record := self._mesh_record(users[0])) or "format_version" in record:
+            return bool(record)
+        # The first release's meshes do not say which code made them, but its runs do.
+        solves = (stored for run in users for stored in self.versions(run.key))
+        return all(stored.edition != UNKNOWN_EDITION for stored in solves)
 
     def has_velocity(self, recipe: Recipe) -> bool:
         """Whether the run's velocity is stored, and belongs to the mesh that is."""
         assert recipe.velocity_key
         record = read_record(self.results.velocity(recipe.velocity_key) / VELOCITY_RECORD)
-        if not record or not (mesh := self.mesh(recipe)):
+        if not record or not (mesh := self._mesh_record(recipe)):
             return False
         # The first release marked neither, but made the velocity again with its mesh.
         return record.get("mesh") == (mesh["sha256"] if "format_version" in mesh else None)
@@ -85,10 +86,8 @@ class Catalogue:
         record = read_record(self.results.comparison(run.folder.name, reference.folder.name))
         return record if record and record.get("of") == errors_stamp(run, reference, code) else None
 
-    def _of_edited_first_release(self, recipe: Recipe) -> bool:
-        """That release's meshes do not say which code made them, but its runs do."""
-        editions = {stored.edition for stored in self.versions(recipe.key)}
-        return UNKNOWN_EDITION in editions
+    def _mesh_record(self, recipe: Recipe) -> dict[str, Any] | None:
+        return read_record(self.results.mesh(recipe.mesh_key) / MESH_RECORD)
 
     def _versions(self, key: str) -> list[int]:
         known = self._listing.get(key, [])
@@ -110,7 +109,7 @@ class Catalogue:
     @cached_property
     def _listing(self) -> dict[str, list[int]]:
         found = defaultdict(list)
-        with suppress(FileNotFoundError), os.scandir(self.results.run("key").parent) as entries:
+        with suppress(FileNotFoundError), os.scandir(self.results.runs) as entries:
             for entry in entries:
                 if named := re.fullmatch(r"([^.]+)(?:\.(\d+))?", entry.name):
                     found[named[1]].append(int(named[2] or 1))

@@ -23,6 +23,10 @@ class Results:
         """What studies share. No study's name begins with an underscore."""
         return self.root / "_store"
 
+    @cached_property
+    def runs(self) -> Path:
+        return self.store / "runs"
+
     def mesh(self, key: str) -> Path:
         return self.store / "meshes" / key
 
@@ -31,7 +35,7 @@ class Results:
 
     def run(self, key: str, version: int = 1) -> Path:
         """A run that is solved again lies beside the one that it supersedes."""
-        return self.store / "runs" / (key if version == 1 else f"{key}.{version}")
+        return self.runs / (key if version == 1 else f"{key}.{version}")
 
     def work(self, key: str) -> Path:
         """A run under way."""

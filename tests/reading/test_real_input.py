@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cahnflow import InputError
-from cahnflow.reading.formulas import evaluate, normalise
 from cahnflow.planning.planner import plan_file
+from cahnflow.reading.formulas import evaluate, normalise
 
 STUDY = """\
 # Étude

@@ -1,0 +1,118 @@
+"""Which stored runs an edit to the source puts out of date."""
+
+import sys
+
+import pytest
+
+import cahnflow
+from cahnflow.planning.planner import plan_file
+from support.cases import VORTEX, formula, random_mesh, save_mesh, small_case
+from support.checkout import Checkout
+from support.processes import call, cli, write_study
+from support.stages import do_tasks
+
+RUNS = {
+    "upwind": {},
+    "fem": {"scheme": "fem"},
+    "sip": {"scheme": "dg-sip"},
+    "stirred": {"velocity": formula(VORTEX)},
+    "cavity": {"velocity": "cavity"},
+    "imported": {"mesh": {"file": "mesh.vtu"}},
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("edits")
+    save_mesh(folder / "mesh.vtu", random_mesh(0))
+    studies = {name: small_case(**sections) for name, sections in RUNS.items()}
+    do_tasks(plan_file(path := write_study(folder, studies, results=str(folder / "results"))))
+    return path
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    return Checkout(tmp_path)
+
+
+def outdated(checkout, study):
+    lines = cli(study.parent, "status", env=checkout.env).splitlines()
+    return {line.split()[0] for line in lines[1 : 1 + len(RUNS)] if " done " not in line}
+
+
+def test_comments_docstrings_and_formatting_change_nothing(checkout, study):
+    for file in checkout.source.rglob("*.py"):
+        file.write_text(f'"""Other words."""\n# and a comment\n{file.read_text()}')
+    checkout.replace("schemes/model.py", "0.75", "(  7.5e-1  )")
+    call(["ruff", "format", "--line-length=60", "--isolated", "--no-cache", checkout.source])
+    assert outdated(checkout, study) == set()
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        ("schemes/dg_sip.py", {"sip"}),
+        ("schemes/nodal.py", {"fem", "sip"}),
+        ("domain/stokes.py", {"cavity"}),
+        ("domain/conservation.py", {"stirred", "cavity"}),
+        ("store/xdmf.py", {"imported"}),
+        ("solve/newton.py", {*RUNS}),
+        ("planning/costs.py", set()),
+        ("reading/limits.py", set()),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_edit_outdates_what_it_reaches(checkout, study, file, expected):
+    checkout.edit(file)
+    assert outdated(checkout, study) == expected
+
+
+def test_a_new_setting_or_scheme_changes_nothing_but_an_edited_method_does(checkout, study):
+    checkout.replace("settings/case.py", "    peclet: P", "    gravity: Real = 9.8\n    peclet: P")
+    checkout.replace(
+        "settings/schemes.py",
+        'SCHEMES = Forms("name", ',
+        'class Mine(NodalSettings):\n    module = "fem"\n    name: Literal["mine"]\n\n'
+        'SCHEMES = Forms("name", Mine, ',
+    )
+    assert outdated(checkout, study) == set()
+    checkout.replace("settings/case.py", "along_x * s", "2 * along_x * s")
+    assert outdated(checkout, study) == {*RUNS}
+
+
+@pytest.mark.parametrize(
+    ("file", "before", "after"),
+    [
+        ("schemes/helper.py", "STRENGTH = 1", "STRENGTH = 2"),
+        ("settings/schemes.py", "strength: Positive = 1", "strength: Positive = 2"),
+    ],
+)
+def test_what_an_edited_scheme_uses_counts_too(checkout, study, file, before, after):
+    (checkout.source / "schemes/helper.py").write_text("STRENGTH = 1\n")
+    checkout.edit("schemes/fem.py", "def strength():\n    from . import helper")
+    checkout.replace("settings/schemes.py", '["fem"]\n', '["fem"]\n    strength: Positive = 1\n')
+    script = (
+        "import pathlib; from cahnflow.planning.planner import plan_file\n"
+        "for run in plan_file(pathlib.Path('study.yaml')).runs.values(): print(run.work_key)"
+    )
+    first = call([sys.executable, "-c", script], study.parent, env=checkout.env).split()
+    checkout.replace(file, before, after)
+    second = call([sys.executable, "-c", script], study.parent, env=checkout.env).split()
+    assert [name for name, a, b in zip(RUNS, first, second, strict=True) if a != b] == ["fem"]
+
+
+def test_a_notebook_refuses_source_that_has_changed_under_it(checkout, tmp_path):
+    file = str(checkout.source / "schemes/fem.py")
+    script = (
+        f"import cahnflow; case = {small_case(scheme='fem')}\n"
+        f"print('EDITED = 1', file=open({file!r}, 'a'), flush=1)\n"
+        "cahnflow.solve_case(case)"
+    )
+    printed = call([sys.executable, "-c", script], tmp_path, env=checkout.env, ok=False)
+    assert "has changed (schemes/fem.py) since cahnflow was imported" in printed
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_run_says_what_code_made_it(study):
+    (record,) = (cahnflow.load(f).record for f in study.parent.glob("results/_store/runs/fem-*"))
+    assert (record["edition"], record["edits"], record["corrections"]) == ("", [], [])

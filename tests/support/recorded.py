@@ -1,0 +1,62 @@
+"""Small runs whose numbers are on record, and the digests of the code that gives them."""
+
+import json
+
+import numpy as np
+
+import cahnflow
+from cahnflow.provenance.reach import files_of_all_runs, parts
+from support.cases import CUBE, ROOT, SCHEMES, VORTEX, formula, small_case
+
+RECORDED = ROOT / "tests/data/recorded.json"
+_DATA = ROOT / "config/examples/data"
+_CONSTANT = {"epsilon": 0.05, "mobility": "constant"}
+_KINDS = {
+    "at rest": {},
+    "constant mobility": {"model": _CONSTANT},
+    "drop": {"initial": {"kind": "circles", "radius": 0.3, "centres": [[0.4, 0.5]]}},
+    "cavity": {"velocity": "cavity"},
+    "flow as given": {"velocity": formula(VORTEX, conserve=False)},
+    "unsteady flow": {"velocity": formula([f"100*t*{v}" for v in VORTEX])},
+    "3D cavity": {"mesh": CUBE, "velocity": "cavity"},
+    "adaptive": {"time": {"step": 1e-4, "end": 5e-3, "adaptive": True, "tolerance": 1e-3}},
+}
+CASES = {
+    **{f"{s}, {kind}": small_case(scheme=s, **_KINDS[kind]) for s in SCHEMES for kind in _KINDS},
+    "consistent projection": small_case(scheme={"name": "dg-upw", "projection": "consistent"}),
+    "fem, degree 2": small_case(scheme={"name": "fem", "degree": 2, "explicit_term": "integrated"}),
+    "dg-sip, degree 2": small_case(scheme={"name": "dg-sip", "degree": 2}),
+    "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
+    "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
+    "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),
+    "start from a file": small_case(
+        initial={
+            "kind": "file",
+            "file": str(ROOT / "tests/data/format_1/run/fields.pvd"),
+            "field": "u",
+        }
+    ),
+}
+
+
+def measure(name, results):
+    run = cahnflow.solve_case(CASES[name], results)
+    u = run.field()["u"]
+    moments = [np.mean(u * np.cos(k * np.arange(len(u)))) for k in (1, 2)]
+    totals = [run.record[key] for key in ("steps", "mass", "energy", "interface", "min_u", "max_u")]
+    return {
+        "corrections": run.record.get("corrections", []),
+        "numbers": [float(f"{x:.12g}") for x in (*totals, *moments)],
+    }
+
+
+def read_recorded():
+    return json.loads(RECORDED.read_text())
+
+
+def agree(found, recorded):
+    return np.allclose(found["numbers"], recorded["numbers"], rtol=1e-8, atol=1e-9)
+
+
+def code_digests():
+    return dict(parts(files_of_all_runs()))
