@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 from cahnflow.pipeline.orders import Order, read_order
-from cahnflow.pipeline.process import INTERRUPTED, limit_threads, start_log
+from cahnflow.pipeline.process import INTERRUPTED, choose_network, limit_threads, start_log
 from cahnflow.pipeline.summaries import summarise
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import write_text
@@ -38,6 +38,8 @@ def main() -> None:
         except (InputError, OSError) as error:
             sys.exit(f"cahnflow: {error}")
         return
+    if given.launch:
+        choose_network()
     worker = [sys.executable, "-m", "cahnflow.pipeline.worker", str(given.order)]
     _supervise(order, [*given.launch, *worker, given.ranks, given.checkpoint_seconds])
     failures = [read_failure(order.results, task.stage, task.key) for task in order.tasks]

@@ -1,5 +1,6 @@
-"""What every job's process sets up: its threads and its log."""
+"""What every job's process sets up: its threads, its network and its log."""
 
+import importlib.metadata
 import logging
 import os
 from collections.abc import Iterator
@@ -20,6 +21,12 @@ _FORMAT = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S")
 def limit_threads() -> None:
     """A job has one core for each rank. This must come before the libraries load."""
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+
+
+def choose_network() -> None:
+    """Between nodes, the MPICH wheel's default, UCX, sometimes hangs over TCP. Its OFI does not."""
+    if "SLURM_JOB_ID" in os.environ and any(importlib.metadata.distributions(name="mpich")):
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
 def start_log(level: int = logging.INFO) -> None:
