@@ -7,7 +7,7 @@ rename, narrow or remove one: stored runs carry the names of those that applied 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from cahnflow.settings.case import Case
+from cahnflow.settings.case import Case, NoVelocity
 
 
 class Correction(NamedTuple):
@@ -19,4 +19,22 @@ class Correction(NamedTuple):
     """Completes "solved again, because ..."."""
 
 
-CORRECTIONS: list[Correction] = []
+def _needs_a_solenoidal_flow(case: Case) -> bool:
+    flowing = not isinstance(case.velocity, NoVelocity)
+    return flowing and case.velocity.conserve and case.scheme.name in ("fem", "dg-sip")
+
+
+CORRECTIONS = [
+    Correction(
+        "solenoidal-flow",
+        "solve",
+        _needs_a_solenoidal_flow,
+        "fem and dg-sip now get a conserved flow that is divergence-free within each cell too",
+    ),
+    Correction(
+        "relative-step-error",
+        "solve",
+        lambda case: case.time.adaptive,
+        "adaptive steps now also bound their error relative to the spread of u",
+    ),
+]

@@ -9,7 +9,7 @@ from pathlib import Path
 from cahnflow.runtime.digests import digest
 from cahnflow.runtime.sources import SOURCES, meaning_of
 from cahnflow.settings.case import Case, Cavity, FromFile, NoVelocity
-from cahnflow.settings.schemes import SCHEMES, SchemeSettings
+from cahnflow.settings.schemes import REGISTERED
 
 RELEASE = Path(__file__).with_name("release.json")
 """The digests of the code as released, by which a user's edit is told from an upgrade."""
@@ -36,11 +36,13 @@ def files_behind(stage: str, case: Case | None = None) -> Files:
     roots, idle = _ROOTS[stage], []
     if case is not None:
         if stage == "solve":
-            roots = [*roots, f"schemes/{case.scheme.module}.py"]
+            roots = [*roots, f"schemes/{case.scheme.module}.py", f"stepping/{case.time_method}.py"]
         inputs = (case.mesh, case.velocity, case.initial)[: [*_ROOTS].index(stage) + 1]
         # What the released code imports for all runs, but computes with for some or none.
         needed = {
-            "domain/velocity.py": not isinstance(case.velocity, NoVelocity),
+            "domain/flow.py": not isinstance(case.velocity, NoVelocity),
+            "domain/solenoidal.py": not case.scheme.constant_in_cells,
+            "stepping/strang.py": case.scheme.explicit_transport,
             "domain/stokes.py": isinstance(case.velocity, Cavity),
             "store/foreign.py": any(isinstance(section, FromFile) for section in inputs),
             "reading/limits.py": False,
@@ -50,10 +52,10 @@ def files_behind(stage: str, case: Case | None = None) -> Files:
 
 
 def files_of_all_runs() -> Files:
-    schemes = [
-        f"schemes/{form.module}.py" for form in SCHEMES.all if issubclass(form, SchemeSettings)
-    ]
-    return tuple(SOURCES.reach([*_ROOTS["velocity"], *_ROOTS["solve"], *schemes]))
+    forms = REGISTERED.values()
+    chosen = {f"schemes/{form.module}.py" for form in forms}
+    chosen |= {f"stepping/{method}.py" for form in forms for method in form.methods}
+    return tuple(SOURCES.reach([*_ROOTS["velocity"], *_ROOTS["solve"], *sorted(chosen)]))
 
 
 @cache

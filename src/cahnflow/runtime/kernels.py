@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
@@ -16,12 +17,20 @@ from cahnflow.runtime.sources import SOURCES, module_file
 
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 
+_compiler = event.TimingListener()
+event.register("numba:compiler_lock", _compiler)
+
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile on first use. Sums may be reordered, but NaN and infinity keep their meaning."""
     compiled = numba.njit(**_OPTIONS)(function)
     compiled._cache = _SharedCache(function)
     return cast(F, compiled)
+
+
+def compiler_seconds() -> float:
+    """What this process has spent on compiling kernels, or on loading them."""
+    return float(_compiler.duration) if _compiler.done else 0.0
 
 
 def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:

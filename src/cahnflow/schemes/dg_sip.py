@@ -15,6 +15,7 @@ from cahnflow.domain.distributed import Domain
 from cahnflow.domain.facets import facet_tables
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import kernel, unsigned
+from cahnflow.schemes.blocks import add_elements
 from cahnflow.schemes.model import mobility, mobility_slope
 from cahnflow.schemes.nodal import NodalScheme
 from cahnflow.settings.case import Model
@@ -35,12 +36,12 @@ class DgSip(NodalScheme):
         self._facet_kernels = _facet_kernels(domain.dimension, settings.degree, self.degenerate)
         self._facet_dofs = self.dofmap[facets.cells].reshape(len(facets), 2 * self.dofmap.shape[1])
         half_normals = 0.5 * facets.areas[:, None] * facets.normals
-        self._facet_data = (
+        self._facet_data = [
             unsigned(facets.views),
             # Half the facet's area times its normal, along each side's reference axes.
             np.einsum("fsax,fx->fsa", mesh.axis_gradients[facets.cells], half_normals, order="C"),
             self._penalty.value * facets.areas / mesh.diameters[facets.cells].mean(axis=1),
-        )
+        ]
 
     def diffusion(self, c: Any, p: Any, test: Any, scale: Any) -> Any:
         n, h = self._normal, avg(ufl.CellDiameter(self.domain.mesh))
@@ -63,7 +64,8 @@ class DgSip(NodalScheme):
 
     def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
         super().add_flux_jacobian(x, matrix)
-        self.add_elements(matrix, self._facet_kernels[1], x, self._facet_dofs, *self._facet_data)
+        scale = self.dt * self.diffusivity
+        add_elements(matrix, self._facet_kernels[1], x, self._facet_dofs, self._facet_data, scale)
 
 
 def _facet_rule(degree: int) -> int:

@@ -21,14 +21,15 @@ from cahnflow.runtime.kernels import kernel, unsigned
 from cahnflow.schemes import model as terms
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import mobility, mobility_slope
-from cahnflow.schemes.scheme import LocalField, Scheme
+from cahnflow.schemes.scheme import LocalField
+from cahnflow.schemes.variational import VariationalScheme
 from cahnflow.settings.case import Model
 from cahnflow.settings.schemes import DgUpwSettings
 
 _FACET_RULE = 4
 
 
-class DgUpw(Scheme):
+class DgUpw(VariationalScheme):
     """The unknowns are u and mu, since a lumped w is a mean of u. A consistent w is a third."""
 
     u_degree = 0
@@ -83,10 +84,10 @@ class DgUpw(Scheme):
         self._coefficients[:, 0] = facets.areas * (np.maximum(speeds, 0) @ weights)
         self._coefficients[:, 1] = facets.areas * (np.maximum(-speeds, 0) @ weights)
 
-    def assemble_load(self, old: GhostedVector, out: GhostedVector) -> None:
+    def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
         u_rows, mu_rows = self.layout.owned[:2]
-        np.multiply(self._volumes, old.array[u_rows], out=out.array[u_rows])
-        terms.explicit_term(old.array[u_rows], self._g.owned)
+        np.multiply(self._volumes, base.array[u_rows], out=out.array[u_rows])
+        terms.explicit_term(base.array[u_rows], self._g.owned)
         self._cell_moments.mult(self._g.vec, self._w.vec)
         out.array[mu_rows] = self._w.owned
 

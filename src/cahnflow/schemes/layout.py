@@ -21,12 +21,12 @@ class GhostedVector:
         self.vec = PETSc.Vec().createGhostWithArray(
             ghosts.astype(PETSc.IntType), self.array, (len(self.owned), None), block_size, comm
         )
-        self._parallel = comm.size > 1
+        self.width, self._parallel = block_size, comm.size > 1
 
     @classmethod
-    def of(cls, space: Any) -> "GhostedVector":
+    def of(cls, space: Any, width: int = 1) -> "GhostedVector":
         numbering = space.dofmap.index_map
-        return cls(space.mesh.comm, numbering.size_local, numbering.ghosts)
+        return cls(space.mesh.comm, numbering.size_local, numbering.ghosts, width)
 
     def update_ghosts(self) -> None:
         if self._parallel:
@@ -66,6 +66,10 @@ class Layout:
 
     def vector(self) -> GhostedVector:
         return GhostedVector(self.comm, self._owned, self._ghosts, self._block_size)
+
+    def vectors(self, count: int) -> list[GhostedVector]:
+        """Make them once: under MPI, petsc4py puts off freeing a dropped vector."""
+        return [self.vector() for _ in range(count)]
 
     def _concatenate(self, maps: Sequence[Any]) -> list[Indices]:
         starts = np.cumsum([0, *(m.size_local for m in maps), *(m.num_ghosts for m in maps)])

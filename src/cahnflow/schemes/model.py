@@ -36,8 +36,20 @@ def potential(u: float) -> float:
 
 
 @kernel
+def concave_part(u: float) -> float:
+    """g, which is F' less IMPLICIT_SLOPE u."""
+    inside = min(max(u, 0.0), 1.0)
+    return inside * inside * (inside - 1.5) - 0.25 * u
+
+
+@kernel
+def concave_slope(u: float) -> float:
+    inside = min(max(u, 0.0), 1.0)
+    return 3 * inside * (inside - 1) - 0.25
+
+
+@kernel
 def explicit_term(u: Any, out: Any) -> None:
     """g at each entry of u."""
     for i in range(len(u)):
-        inside = min(max(u[i], 0.0), 1.0)
-        out[i] = inside * inside * (inside - 1.5) - 0.25 * u[i]
+        out[i] = concave_part(u[i])

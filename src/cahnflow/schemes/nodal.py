@@ -1,33 +1,29 @@
 """What fem and dg-sip share: u and mu in one Lagrange space, and the mobility term in cells."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from petsc4py import PETSc
 
 import dolfinx.fem.petsc
-import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 from ufl import dx
 
 from cahnflow.domain.distributed import Domain
-from cahnflow.geometry.simplices import Floats, Indices, quadrature, tabulate
+from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.forms import assemble_matrix, compile_form
-from cahnflow.runtime.kernels import kernel, unsigned
+from cahnflow.runtime.kernels import unsigned
 from cahnflow.schemes import model as terms
+from cahnflow.schemes.blocks import add_elements
 from cahnflow.schemes.layout import GhostedVector
-from cahnflow.schemes.model import mobility, mobility_slope
-from cahnflow.schemes.scheme import Scheme
+from cahnflow.schemes.nodal_kernels import mobility_kernels, potential_kernels
+from cahnflow.schemes.variational import VariationalScheme
 from cahnflow.settings.case import Model
 from cahnflow.settings.schemes import NodalSettings
 
-_CHUNK = 512  # element matrices computed at a time, so that they stay in the cache
 
-
-class NodalScheme(Scheme):
+class NodalScheme(VariationalScheme):
     jacobian_cost = 12
 
     def __init__(self, settings: NodalSettings, model: Model, domain: Domain) -> None:
@@ -43,9 +39,12 @@ class NodalScheme(Scheme):
         self._velocity: fem.Function | None = None
         self._linear_form: Any = None
 
-        self._cell_kernels = _cell_kernels(domain.dimension, degree, self.degenerate)
+        self._integrated = settings.explicit_term == "integrated"
+        self._mobility_kernels = mobility_kernels(domain.dimension, degree, self.degenerate)
+        self._potential_kernels = potential_kernels(domain.dimension, degree, self._integrated)
+        self._volumes = domain.local.volumes[: domain.owned]
         slopes = domain.local.axis_gradients[: domain.owned]
-        self._metrics = slopes @ slopes.mT * domain.local.volumes[: domain.owned, None, None]
+        self._metrics = slopes @ slopes.mT * self._volumes[:, None, None]
 
         test = ufl.TestFunction(space)
         self._mass = domain.shared(
@@ -53,10 +52,7 @@ class NodalScheme(Scheme):
             lambda: assemble_matrix(ufl.TrialFunction(space) * test * dx, domain.comm),
         )
         self._nodal, self._moments = GhostedVector.of(space), GhostedVector.of(space)
-        self._integrated = settings.explicit_term == "integrated"
-        if self._integrated:
-            self._old = fem.Function(space)
-            self._explicit_form = compile_form(self._explicit(self._old, test), domain.comm)
+        self._term = self.layout.vector()
 
     @abstractmethod
     def diffusion(self, c: Any, p: Any, test: Any, scale: Any) -> Any:
@@ -67,14 +63,17 @@ class NodalScheme(Scheme):
         """`dt` times the weak form of div(u v)."""
 
     def definition(self, new: list[Any], old: Any, tests: list[Any], v: Any, dt: Any) -> Any:
-        """`old` is the pair of the old u and the nodal interpolant of its explicit term."""
-        (u, mu), (u_old, g_old), (phi, psi) = new, old, tests
+        """`old` is the pair of the base's u and the nodal interpolant of g."""
+        (u, mu), (u_old, g), (phi, psi) = new, old, tests
+        if self._integrated:
+            g = terms.ufl_explicit_term(u if self.implicit_potential else u_old)
         m = terms.ufl_mobility(u, self.model.mobility)
         return (
             self._linear_terms(new, tests, v, dt, self.model.epsilon**2)
             + self.diffusion(m, mu, phi, dt * self.diffusivity)
             - u_old * phi * dx
-            - (self._explicit(u_old, psi) if self._integrated else g_old * psi * dx)
+            # The energy is integrated by the same rule, so its law holds to round-off.
+            - g * psi * dx(degree=4 * self.u_degree)
         )
 
     def _linear_terms(self, new: Any, tests: Any, v: Any, dt: Any, epsilon_squared: Any) -> Any:
@@ -82,10 +81,6 @@ class NodalScheme(Scheme):
         form = u * phi * dx + (mu - terms.IMPLICIT_SLOPE * u) * psi * dx
         form -= self.diffusion(1.0, u, psi, epsilon_squared)
         return form if v is None else form + self.convection(u, v, phi, dt)
-
-    def _explicit(self, old: Any, test: Any) -> Any:
-        # The energy is integrated by the same rule, so that the energy law holds to round-off.
-        return terms.ufl_explicit_term(old) * test * dx(degree=4 * self.u_degree)
 
     def set_step(self, dt: float, velocity: Floats | None) -> None:
         self.dt = dt
@@ -115,23 +110,27 @@ class NodalScheme(Scheme):
         )
         self.linear = dolfinx.fem.petsc.create_matrix(self._linear_form, kind="baij")
 
-    def assemble_load(self, old: GhostedVector, out: GhostedVector) -> None:
+    def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
         u_rows, mu_rows = self.layout.owned
-        self._nodal.owned[:] = old.array[u_rows]
+        self._nodal.owned[:] = base.array[u_rows]
         self._mass.mult(self._nodal.vec, self._moments.vec)
         out.array[u_rows] = self._moments.owned
-        if self._integrated:
-            self._old.x.array[:] = old.array[0::2]
-            moments = fem.assemble_vector(self._explicit_form)
-            moments.scatter_reverse(la.InsertMode.add)
-            out.array[mu_rows] = moments.array[: len(self._moments.owned)]
+        if self.implicit_potential:
+            out.array[mu_rows] = 0
+        elif self._integrated:
+            self._term.array[:] = 0
+            self._potential_kernels[0](base.array, self.dofmap, self._volumes, self._term.array)
+            self._term.add_ghosts_to_owners()
+            out.array[mu_rows] = -self._term.array[mu_rows]
         else:
             terms.explicit_term(self._nodal.owned, self._nodal.owned)
             self._mass.mult(self._nodal.vec, self._moments.vec)
             out.array[mu_rows] = self._moments.owned
 
     def add_flux(self, x: Floats, out: Floats) -> None:
-        self._cell_kernels[0](x, self.dofmap, self._metrics, self.dt * self.diffusivity, out)
+        self._mobility_kernels[0](x, self.dofmap, self._metrics, self.dt * self.diffusivity, out)
+        if self.implicit_potential:
+            self._potential_kernels[0](x, self.dofmap, self._volumes, out)
 
     def create_jacobian(self) -> PETSc.Mat:
         # A duplicate of a block matrix would multiply at a quarter of the speed.
@@ -145,82 +144,7 @@ class NodalScheme(Scheme):
         matrix.assemble()
 
     def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        own = self.dofmap[: self.domain.owned]
-        self.add_elements(matrix, self._cell_kernels[1], x, own, self._metrics)
-
-    def add_elements(
-        self, matrix: PETSc.Mat, derive: Callable[..., None], x: Floats, dofs: Indices, *data: Any
-    ) -> None:
-        """Add the element matrices that `derive` writes; their rows for mu stay zero."""
-        entries = np.zeros((min(_CHUNK, len(dofs)), dofs.shape[1], 2, dofs.shape[1], 2))
-        for start in range(0, len(dofs), _CHUNK):
-            chunk = [array[start : start + _CHUNK] for array in (dofs, *data)]
-            derive(x, *chunk, self.dt * self.diffusivity, entries)
-            nodes = chunk[0].astype(PETSc.IntType)
-            values = entries[: len(nodes)].reshape(len(nodes), -1)
-            matrix.setValuesBlockedLocalRCV(nodes, nodes, values, PETSc.InsertMode.ADD)
-
-
-@cache
-def _cell_kernels(
-    dimension: int, degree: int, degenerate: bool
-) -> tuple[Callable[..., None], Callable[..., None]]:
-    """(M(u) grad mu, grad phi) and its derivative. The tables are compiled in as constants."""
-    places, weights = quadrature(dimension, 4 * degree - 2)
-    basis, slopes = tabulate(degree, places)
-    points, nodes = basis.shape
-    # Linear elements have one gradient a cell, which all points share.
-    groups, group_size = (1, points) if degree == 1 else (points, 1)
-
-    @kernel
-    def add_flux(x: Floats, dofs: Indices, metrics: Floats, scale: float, out: Floats) -> None:
-        for c in range(len(metrics)):
-            for g in range(groups):
-                m = 0.0
-                for q in range(g, g + group_size):
-                    u = 0.0
-                    for j in range(nodes):
-                        u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate)
-                # Scalars stay in registers; the third is unused in 2D.
-                f0 = f1 = f2 = 0.0
-                for b in range(dimension):
-                    slope = 0.0
-                    for j in range(nodes):
-                        slope += slopes[g, j, b] * x[2 * dofs[c, j] + 1]
-                    slope *= scale * m
-                    f0 += metrics[c, 0, b] * slope
-                    f1 += metrics[c, 1, b] * slope
-                    f2 += metrics[c, dimension - 1, b] * slope
-                for i in range(nodes):
-                    third = slopes[g, i, dimension - 1] * f2 if dimension == 3 else 0.0
-                    out[2 * dofs[c, i]] += slopes[g, i, 0] * f0 + slopes[g, i, 1] * f1 + third
-
-    @kernel
-    def derive(x: Floats, dofs: Indices, metrics: Floats, scale: float, out: Floats) -> None:
-        m_slopes = np.empty(nodes)
-        for c in range(len(metrics)):
-            out[c] = 0
-            for g in range(groups):
-                m = 0.0
-                m_slopes[:] = 0
-                for q in range(g, g + group_size):
-                    u = 0.0
-                    for j in range(nodes):
-                        u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate)
-                    for j in range(nodes):
-                        m_slopes[j] += weights[q] * mobility_slope(u, degenerate) * basis[q, j]
-                for i in range(nodes):
-                    flux = 0.0
-                    for j in range(nodes):
-                        stiffness = 0.0
-                        for a in range(dimension):
-                            for b in range(dimension):
-                                stiffness += slopes[g, i, a] * metrics[c, a, b] * slopes[g, j, b]
-                        out[c, i, 0, j, 1] += scale * m * stiffness
-                        flux += scale * stiffness * x[2 * dofs[c, j] + 1]
-                    for j in range(nodes):
-                        out[c, i, 0, j, 0] += flux * m_slopes[j]
-
-    return add_flux, derive
+        own, scale = self.dofmap[: self.domain.owned], self.dt * self.diffusivity
+        add_elements(matrix, self._mobility_kernels[1], x, own, [self._metrics], scale)
+        if self.implicit_potential:
+            add_elements(matrix, self._potential_kernels[1], x, own, [self._volumes])

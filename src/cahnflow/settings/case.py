@@ -9,7 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 from cahnflow.reading import formulas, limits
 from cahnflow.refusal import InputError
 from cahnflow.settings.forms import Forms
-from cahnflow.settings.schemes import SCHEMES, SchemeSettings
+from cahnflow.settings.schemes import REGISTERED, SCHEMES, SchemeSettings, TimeMethod
 from cahnflow.settings.section import (
     Count,
     KeyedError,
@@ -176,10 +176,12 @@ class Time(Section):
     """Times to save and to picture. The start and the end are always saved."""
     frames: Whole = Field(0, le=limits.SNAPSHOTS_IN_RUN)
     """Also save the ends of this many equal intervals, for animations."""
+    method: TimeMethod | None = None
+    """First order with Eyre's splitting, or second order. The default follows the scheme."""
     adaptive: bool = False
     """Choose each step from an estimate of its error."""
     tolerance: Positive = 1e-4
-    """Root-mean-square error in u that an adaptive step may add."""
+    """Root-mean-square error in u that an adaptive step may add; less while u varies little."""
     max_step: Positive | None = None
     """Largest adaptive step."""
     steady: Positive | None = None
@@ -257,6 +259,23 @@ class Case(Section):
     )
     time: Time
     solver: Solver = Field(default_factory=Solver)
+
+    @model_validator(mode="after")
+    def _method_suits_scheme(self) -> Self:
+        if self.time.method == self.scheme.methods[0]:  # a default spelled out is the same run
+            object.__setattr__(self, "time", self.time.model_copy(update={"method": None}))
+        if self.time_method not in self.scheme.methods:
+            able = [name for name, form in REGISTERED.items() if self.time_method in form.methods]
+            raise KeyedError(
+                "time.method",
+                f"{self.scheme.name} would lose its bounds with {self.time_method}. Leave the "
+                f"method out, or choose a scheme from: {', '.join(able)}.",
+            )
+        return self
+
+    @property
+    def time_method(self) -> TimeMethod:
+        return self.time.method or self.scheme.methods[0]
 
     @property
     def unsteady_flow(self) -> bool:

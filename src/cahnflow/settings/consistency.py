@@ -33,7 +33,7 @@ def check_case(case: Case, size: MeshSize) -> None:
 
 def starts_differ(run: Case, reference: Case) -> bool:
     """Noise is drawn for each cell or each vertex, so it is another field on another mesh."""
-    by_cell = {case.scheme.name == "dg-upw" for case in (run, reference)}
+    by_cell = {case.scheme.constant_in_cells for case in (run, reference)}
     return isinstance(run.initial, Noise) and (run.mesh != reference.mesh or len(by_cell) > 1)
 
 

@@ -5,10 +5,18 @@ from typing import ClassVar, Literal, Self
 from cahnflow.settings.forms import Forms
 from cahnflow.settings.section import Positive, Section
 
+TimeMethod = Literal["eyre", "sdirk2"]
+"""Each is the name of a module in `cahnflow.stepping`, whose `METHOD` is the implementation."""
+
 
 class SchemeSettings(Section):
     module: ClassVar[str]
     """The module in `cahnflow.schemes` whose `SCHEME` is the implementation."""
+    methods: ClassVar[tuple[TimeMethod, ...]] = ("eyre", "sdirk2")
+    """The time methods that it takes. The first is its default."""
+    constant_in_cells: ClassVar[bool] = False
+    """Whether u is."""
+    explicit_transport: ClassVar[bool] = False
 
     name: str
     degree: Literal[1, 2] = 1
@@ -31,6 +39,8 @@ class SchemeSettings(Section):
 
 class DgUpwSettings(SchemeSettings):
     module = "dg_upw"
+    methods = ("eyre",)
+    constant_in_cells = True
 
     name: Literal["dg-upw"]
     degree: Literal[1] = 1
@@ -77,4 +87,17 @@ class DgSipSettings(NodalSettings):
         return {2: (3, 6), 3: (4, 10)}[dimension][self.degree - 1]
 
 
-SCHEMES = Forms("name", DgUpwSettings, FemSettings, DgSipSettings)
+class EdgeUpwSettings(SchemeSettings):
+    module = "edge_upw"
+    methods = ("sdirk2", "eyre")
+    explicit_transport = True
+
+    name: Literal["edge-upw"]
+    degree: Literal[1] = 1
+    """Degree of u and the potential."""
+
+
+SCHEMES = Forms("name", DgUpwSettings, FemSettings, DgSipSettings, EdgeUpwSettings)
+REGISTERED = {
+    name: form for name, form in SCHEMES.by_tag.items() if issubclass(form, SchemeSettings)
+}

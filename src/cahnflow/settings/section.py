@@ -73,7 +73,7 @@ class Section(BaseModel):
         for key, value in section.items():
             if key not in fields:
                 raise unknown_key(key, fields)
-            if key in keywords:
+            if key in keywords and not (value is None and fields[key].default is None):
                 section[key] = match_keyword(key, value, keywords[key])
         return section
 
@@ -97,9 +97,10 @@ def unknown_key(key: str, known: Mapping[str, Any]) -> KeyedError:
 def keywords_of(section: type[BaseModel]) -> dict[str, tuple[Any, ...]]:
     """The keys that take one of a few fixed values, with those values."""
     return {
-        key: get_args(field.annotation)
+        key: get_args(kind)
         for key, field in section.model_fields.items()
-        if get_origin(field.annotation) is Literal
+        for kind in (field.annotation, *get_args(field.annotation))  # it may be optional
+        if get_origin(kind) is Literal
     }
 
 

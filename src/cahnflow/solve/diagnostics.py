@@ -21,7 +21,7 @@ class Diagnostics:
         self._hats = scheme.hat_integrals(0)
         *_, smooth = scheme.fields(scheme.load).values()
         degree = max(scheme.u_degree, 1)
-        self._energy = _energy_kernel(domain.dimension, degree)
+        self._energy = _energy_kernel(domain.dimension, degree, scheme.lumped_energy)
         self._interface = InterfaceMeter(domain, degree, smooth.cells, continuous=scheme.continuous)
         self._volumes = domain.local.volumes[: domain.owned]
 
@@ -68,9 +68,13 @@ def _survey(u: Floats, old: Floats, hats: Floats) -> tuple[float, float, float, 
 
 
 @cache
-def _energy_kernel(dimension: int, degree: int) -> Callable[..., tuple[float, float, float]]:
+def _energy_kernel(
+    dimension: int, degree: int, lumped: bool
+) -> Callable[..., tuple[float, float, float]]:
     """The energy, with the gradient taken cell by cell, and the range of the field."""
     places, weights = quadrature(dimension, 4 * degree)
+    if lumped:
+        places, weights = np.eye(dimension + 1), np.full(dimension + 1, 1 / (dimension + 1))
     basis = np.ascontiguousarray(tabulate(degree, places)[0].T)
     places, slope_weights = quadrature(dimension, 2 * degree - 2)
     slopes = tabulate(degree, places)[1]

@@ -4,15 +4,18 @@ import logging
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import asdict
 
+from cahnflow.algebra.newton import StepFailure
 from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.runtime.kernels import compiler_seconds
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.settings.case import Time
-from cahnflow.solve.control import AdaptiveSteps, FixedSteps
 from cahnflow.solve.diagnostics import Diagnostics
-from cahnflow.solve.newton import StepFailure
-from cahnflow.solve.stepper import Stepper
 from cahnflow.solve.watch import Due, Interrupted, Watch
+from cahnflow.stepping.control import AdaptiveSteps, FixedSteps
+from cahnflow.stepping.shadow import Shadow, Tally
+from cahnflow.stepping.stepper import Stepper
 from cahnflow.store.checkpoints import Progress, WorkFolder
 from cahnflow.store.history import HistoryWriter
 from cahnflow.store.progress import ProgressReporter
@@ -22,10 +25,15 @@ log = logging.getLogger(__name__)
 _EXTREMES = {"min_u": min, "max_u": max, "min_w": min, "max_w": max}
 
 
+def _clock() -> float:
+    """It stands still for kernels that are first needed in the loop: they belong to the set-up."""
+    return time.perf_counter() - compiler_seconds()
+
+
 class TimeLoop:
-    def __init__(self, stepper: Stepper, settings: Time, work: WorkFolder) -> None:
+    def __init__(self, stepper: Stepper, shadow: Shadow, settings: Time, work: WorkFolder) -> None:
         """Takes up the newest checkpoint. If there is none, `begin` must give the start."""
-        self._stepper, self._settings, self._work = stepper, settings, work
+        self._stepper, self._shadow, self._settings, self._work = stepper, shadow, settings, work
         self._scheme, self._comm = stepper.scheme, stepper.scheme.domain.comm
         self._control = (AdaptiveSteps if settings.adaptive else FixedSteps)(settings)
         self._diagnostics = Diagnostics(self._scheme)
@@ -45,12 +53,13 @@ class TimeLoop:
         progress.summary = row | {"mass_drift": 0, "energy_rise": 0, "first_energy": row["energy"]}
         self._record(0.0, row)
         self._save(0.0, state)
+        self._shadow.begin()
 
     def run(self, checkpoint_seconds: float) -> str | None:
         """Go to the end; if the scheme diverges first, say why."""
         progress, watch = self.progress, Watch(self._comm, checkpoint_seconds)
         reporter = ProgressReporter(self._work.path, self._settings.end)
-        self._began = time.perf_counter() - progress.loop_seconds
+        self._began = _clock() - progress.loop_seconds
         divergence = None
         try:
             with watch.catching_signals():
@@ -63,8 +72,9 @@ class TimeLoop:
             log.warning("Diverged at step %d: %s.", progress.step + 1, divergence)
         if progress.snapshot_times[-1] < progress.t:
             self._save(progress.t, self._stepper.old)
-        if self._settings.adaptive:
-            self._work.write_memory(self._fields_of_state())
+        # A fixed step starts from u alone, which the last snapshot has.
+        kept = None if self._settings.adaptive else {"shadow0"}
+        self._work.write_memory(self._fields_of_state(kept))
         self._take_stock()
         self._comm.barrier()
         return divergence
@@ -77,6 +87,10 @@ class TimeLoop:
         for name, vector, places in self._state():
             if name in saved:
                 vector.array[places] = saved[name]
+        if self.progress.shadow:
+            self._shadow.take_up(Tally(**self.progress.shadow))
+        else:  # begun by a release that made no estimate
+            self._shadow.tally.lost = True
         self.progress.restarts += 1
         self._stepper.newton.counts.update(self.progress.iterations)
         log.info(
@@ -98,6 +112,8 @@ class TimeLoop:
         stepper.accept()
         progress.step, progress.t = progress.step + 1, t
         self._record(dt, row)
+        last = progress.at_rest or t >= self._settings.end
+        self._shadow.follow(t, dt, len(progress.snapshot_times), last=last)
 
     def _record(self, dt: float, row: dict[str, float]) -> None:
         progress, summary = self.progress, self.progress.summary
@@ -143,17 +159,19 @@ class TimeLoop:
             raise Interrupted(f"Stopped by a signal at step {progress.step}, after a checkpoint.")
 
     def _take_stock(self) -> None:
-        self.progress.loop_seconds = time.perf_counter() - self._began
+        self.progress.loop_seconds = _clock() - self._began
+        self.progress.shadow = asdict(self._shadow.tally)
         self.progress.iterations = dict(self._stepper.newton.counts)
         if self._history:
             self.progress.history = self._history.secure()
 
-    def _fields_of_state(self) -> dict[str, Floats]:
-        return {name: vector.array[places] for name, vector, places in self._state()}
+    def _fields_of_state(self, only: set[str] | None = None) -> dict[str, Floats]:
+        return {name: x.array[at] for name, x, at in self._state() if not only or name in only}
 
     def _state(self) -> Iterator[tuple[str, GhostedVector, Indices]]:
-        """What a checkpoint holds: each field of the state and, with adaptive steps, its rate."""
-        for k, places in enumerate(self._scheme.layout.cells):
-            yield f"x{k}", self._stepper.old, places
-            if self._settings.adaptive:
-                yield f"rate{k}", self._stepper.rate, places
+        """What a checkpoint holds: each field of the state, its shadow and the method's memory."""
+        memory = self._stepper.method.memory if self._settings.adaptive else {}
+        vectors = {"x": self._stepper.old, "shadow": self._shadow.stepper.old, **memory}
+        for name, vector in vectors.items():
+            for k, places in enumerate(self._scheme.layout.cells):
+                yield f"{name}{k}", vector, places

@@ -4,7 +4,7 @@ import logging
 import platform
 import resource
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cahnflow.domain.distributed import Domain
+from cahnflow.domain.flow import load_flow
 from cahnflow.domain.initial import initial_values
-from cahnflow.domain.velocity import FluxReport, Velocity
-from cahnflow.schemes.scheme import create_scheme
-from cahnflow.settings.case import Case, VelocityFormula
+from cahnflow.settings.case import Case
 from cahnflow.solve.loop import TimeLoop
-from cahnflow.solve.stepper import Flow, Stepper
+from cahnflow.stepping.shadow import Shadow
+from cahnflow.stepping.stepper import Stepper
 from cahnflow.store import inputs
 from cahnflow.store.checkpoints import WorkFolder
 from cahnflow.store.finishing import finish_run
@@ -39,18 +39,21 @@ def solve_run(
     """Collective. `marks` go into the record, and their `identity` into checkpoints."""
     began, comm = time.perf_counter(), domain.comm
     log.info("%s on %d cells and %d rank(s).", case.scheme.name, domain.cell_count, comm.size)
-    flow, flux = _load_flow(case, folders.velocity, domain)
-    scheme = create_scheme(case.scheme, case.model, domain)
-    stepper = Stepper(scheme, case.solver, flow, case.time.step)
+    flow = load_flow(case, folders.velocity, domain) if folders.velocity else None
     work = WorkFolder(folders.work, marks["identity"], comm, domain.cell_numbers, domain.owned)
-    with closing(stepper.newton), closing(loop := TimeLoop(stepper, case.time, work)):
+    with ExitStack() as opened:
+        stepper = opened.enter_context(closing(Stepper(case, domain, flow)))
+        second = opened.enter_context(closing(Stepper(case, domain, flow)))
+        scheme, shadow = stepper.scheme, Shadow(stepper, second, case.time)
+        loop = opened.enter_context(closing(TimeLoop(stepper, shadow, case.time, work)))
         progress = loop.progress
-        if flux:
-            progress.flux = flux.joined(progress.flux)
+        if flow:
+            progress.flux = flow.report.joined(progress.flux)
         if not loop.resumed:
             loop.begin(initial_values(case.initial, case.model, domain, scheme.u_degree))
-        setup_seconds = time.perf_counter() - began
+        began -= progress.loop_seconds  # of earlier jobs
         divergence = loop.run(checkpoint_seconds)
+        setup_seconds = time.perf_counter() - began - progress.loop_seconds
         for option in stepper.newton.unused_options():
             log.warning("solver.petsc: PETSc never read '%s'. Is it misspelt?", option)
     peak_memory = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
@@ -65,6 +68,8 @@ def solve_run(
         "steady": progress.at_rest,
         **{key: mesh[key] for key in ("dimension", "cells", "h")},
         **progress.summary,
+        **({} if divergence else shadow.tally.outcome()),
+        "time_method": case.time_method,
         "mass_scale": progress.mass_scale,
         "velocity": progress.flux or None,
         "ranks": comm.size,
@@ -75,6 +80,7 @@ def solve_run(
         "continued_from": progress.continued_from,
         "rejected_steps": progress.rejected_steps,
         "step_level": progress.step_level,
+        "shadow": progress.shadow,
         "linear_solver": stepper.newton.solver_name,
         "iterations": progress.iterations,
         "settings": case.model_dump(mode="json"),
@@ -83,15 +89,6 @@ def solve_run(
     }
     finish_run(work, folders.mesh, progress.snapshot_times, record, scheme.continuous)
     log.info("Finished as %(status)s after %(steps)d steps and %(loop_seconds).1f s.", record)
-
-
-def _load_flow(case: Case, folder: Path | None, domain: Domain) -> tuple[Flow, FluxReport | None]:
-    if folder is None:
-        return None, None
-    report = FluxReport(**inputs.flux_report(folder))
-    if isinstance(case.velocity, VelocityFormula) and case.velocity.unsteady:
-        return Velocity(case.velocity, domain, report).at, report
-    return inputs.read_velocity(folder, domain.cell_numbers), report
 
 
 def _versions() -> dict[str, Any]:

@@ -45,6 +45,8 @@ class Progress:
     loop_seconds: float = 0.0
     restarts: int = 0
     flux: dict[str, float] = field(default_factory=dict)
+    shadow: dict[str, Any] = field(default_factory=dict)
+    """How the estimate of the time error stands."""
     continued_from: str | None = None
     """The shorter run whose end this run began with."""
 
@@ -76,7 +78,7 @@ class WorkFolder:
         self._write(self.snapshot(index), fields)
 
     def write_memory(self, fields: Mapping[str, Floats]) -> None:
-        """The last state, for the finished run to keep where a longer one would need it."""
+        """The last state, for the finished run to keep, since a longer one would need it."""
         if self._comm.rank == 0:
             shutil.rmtree(self.path / MEMORY, ignore_errors=True)
         self._comm.barrier()

@@ -44,6 +44,7 @@ def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) 
             name: record[name] for name in (*measured, "mass_drift", "energy_rise", "first_energy")
         },
         flux=record["velocity"] or {},
+        shadow=record.get("shadow", {}),
         iterations=record["iterations"],
         loop_seconds=record["loop_seconds"],
         restarts=record["restarts"] - 1,  # taking up this checkpoint is none
@@ -54,5 +55,5 @@ def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) 
     # u is all that a fixed step starts from. The other unknowns would only be a guess.
     state = {"x0": read_snapshot(snapshot_file(shorter, None), mesh)["u"].values}
     if (shorter.folder / MEMORY).exists():
-        state = read_pieces(shorter.folder / MEMORY, cells, len(cells))
+        state |= read_pieces(shorter.folder / MEMORY, cells, len(cells))
     work.write_checkpoint(progress, state)

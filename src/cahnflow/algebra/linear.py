@@ -20,9 +20,16 @@ class LinearSolver(NamedTuple):
     """If a fresh preconditioner needs more iterations than this, the next solver is quicker."""
 
 
+MATRIX_FREE = LinearSolver(
+    "BiCGStab on u", {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}, 0, patience=50
+)
+
+
 def linear_solvers(
     unknowns: int, dimension: int, ranks: int, chosen: Mapping[str, Any]
 ) -> list[LinearSolver]:
+    """Those that take a matrix."""
+
     def incomplete(fill: int, patience: float) -> LinearSolver:
         options = _factorisation("ilu", {"levels": fill})
         if ranks > 1:

@@ -4,15 +4,17 @@ import logging
 import math
 from bisect import bisect_right
 
+from cahnflow.algebra.newton import StepFailure
 from cahnflow.settings.case import Time
-from cahnflow.solve.newton import StepFailure
-from cahnflow.solve.stepper import Stepper
+from cahnflow.stepping.stepper import Stepper
 from cahnflow.store.checkpoints import Progress
 
 log = logging.getLogger(__name__)
 
 _SHORTEST_STEP = 1e-12  # of the first step, or of the time reached
 _SAFETY = 0.8
+_FULL_SPREAD = 0.25  # of u, from which on the tolerance holds as given
+_FIRST_ORDER_MARGIN = 0.05
 
 
 class FixedSteps:
@@ -42,19 +44,19 @@ class AdaptiveSteps:
 
     def advance(self, stepper: Stepper, progress: Progress) -> tuple[float, float]:
         stop = self._stops[bisect_right(self._stops, progress.t)]
+        method, allowed = stepper.method, self._allowed_error(stepper)
         while True:
             planned, left = self._size(progress.step_level), stop - progress.t
             lands = left <= planned * (1 + 1e-9)
             dt = left if lands else min(planned, left / 2)
             t = stop if lands else progress.t + dt
             try:
-                stepper.attempt(t, dt, insist=False)
-                excess = stepper.estimate_error() / self._time.tolerance
+                excess = method.step_with_error(stepper.old, stepper.new, t, dt) / allowed
                 reason = f"its error is {excess:.3g} times the tolerance"
             except StepFailure as failure:
                 excess, reason = math.nan, str(failure)
-            # The error of a step goes with its square.
-            best = dt / 4 if math.isnan(excess) else _SAFETY * dt / math.sqrt(max(excess, 1e-9))
+            growth = _SAFETY / max(excess, 1e-9) ** (1 / method.estimate_power)
+            best = dt / 4 if math.isnan(excess) else growth * dt
             if excess <= 1:
                 break
             progress.rejected_steps += 1
@@ -63,8 +65,19 @@ class AdaptiveSteps:
                 raise StepFailure(f"the step has shrunk to {dt:.1e}, and still {reason}")
         longest = min(best, 2.01 * planned)
         progress.step_level = max(progress.step_level, self._level(longest))
-        stepper.remember_rate()
+        method.accept(stepper.old, stepper.new, dt)
         return t, dt
+
+    def _allowed_error(self, stepper: Stepper) -> float:
+        """Less while u is nearly uniform, since its errors then grow as its variation does.
+
+        Over such growth, the errors of a first-order method's many steps all add up to a lag.
+        """
+        share = min(stepper.norms.spread(stepper.norms.u(stepper.old)) / _FULL_SPREAD, 1.0)
+        if stepper.method.order == 1:
+            share *= max(share, _FIRST_ORDER_MARGIN)
+        noise = min(stepper.newton.convergence.tolerance, self._time.tolerance)
+        return max(share * self._time.tolerance, noise)
 
     def _size(self, level: int) -> float:
         return min(self._time.step * 2 ** (level / 2), self._time.max_step or math.inf)

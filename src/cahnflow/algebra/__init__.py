@@ -1,0 +1,1 @@
+"""Solving the equations of one implicit step: Newton's method and its linear solvers."""

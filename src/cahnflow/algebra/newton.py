@@ -1,0 +1,150 @@
+"""One step's nonlinear system, solved by SNES with the quickest linear solver that copes."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+from cahnflow.algebra.convergence import Convergence, Reason
+from cahnflow.algebra.jacobians import Jacobian, KeptMatrix
+from cahnflow.algebra.linear import MATRIX_FREE, linear_solvers
+from cahnflow.algebra.matrix_free import MatrixFree
+from cahnflow.refusal import InputError
+from cahnflow.runtime.petsc import configure
+from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.scheme import Scheme
+from cahnflow.settings.case import Solver
+
+_MAX_ITERATIONS = 50
+_TIGHTEST_LINEAR, _LOOSEST_LINEAR = 1e-4, 0.1
+
+
+class StepFailure(Exception):
+    """No solution was found for a step; the text says how the search ended."""
+
+
+class Newton:
+    def __init__(self, scheme: Scheme, settings: Solver) -> None:
+        self._scheme, self._chosen, domain = scheme, settings.petsc, scheme.domain
+        self.convergence = Convergence(scheme, settings.tolerance)
+        self.counts: Counter[str] = Counter()
+        self.log = logging.getLogger(__name__)
+        self._x, self._residual = scheme.layout.vector(), scheme.layout.vector()
+        unknowns = self._x.vec.getSize()
+        self._solvers = linear_solvers(unknowns, domain.dimension, domain.comm.size, self._chosen)
+        self._jacobian: Jacobian
+        if not self._chosen and (condensed := scheme.condensed()):
+            self._solvers.insert(0, MATRIX_FREE)
+            self._jacobian = MatrixFree(scheme, condensed)
+        else:
+            self._jacobian = KeptMatrix(scheme, self._x.array, self.counts)
+        self._snes = self._create()
+        self._careful = self._sluggish = False
+        self._iteration = 0
+
+    @property
+    def solver_name(self) -> str:
+        return self._solvers[0].name
+
+    def forget(self) -> None:
+        """The equations have changed too much for the kept matrices."""
+        self._jacobian.forget()
+
+    def solve(self, x: GhostedVector, *, careful: bool = False) -> None:
+        """Improve the guess in `x`. With `careful`, keep no matrix and search along each update."""
+        if self._sluggish or (careful and self._solvers[0] is MATRIX_FREE):
+            self._escalate()
+        while (reason := self._iterate(x, careful)) <= 0:
+            self._jacobian.forget()
+            self._sluggish = False
+            # A linear solver is not to blame for the systems of a search that has lost its way.
+            stalled = reason == Reason.DIVERGED_LINEAR_SOLVE and not self.convergence.lost
+            if not stalled or len(self._solvers) == 1:
+                raise StepFailure(self.convergence.explain(reason))
+            if self._jacobian.fresh_preconditioner:
+                self._escalate()
+        self._jacobian.record_step()
+        if reason == Reason.CONVERGED_FNORM_ABS:
+            self._scheme.settle(x, self._residual)
+        x.update_ghosts()
+
+    def solve_linearised(self, load: GhostedVector, out: GhostedVector) -> None:
+        """A rough solve with the last Jacobian, for error estimates."""
+        self._ksp.setTolerances(rtol=1e-3)
+        self._ksp.solve(load.changed(), out.vec)
+
+    def unused_options(self) -> list[str]:
+        if self.counts and self._solvers[0].options.items() >= self._chosen.items():
+            return [key for key in self._chosen if not PETSc.Options().used(self._prefix + key)]
+        return []
+
+    def close(self) -> None:
+        """Free the solver, whose callbacks would otherwise keep everything alive."""
+        self._snes.destroy()
+
+    def _iterate(self, x: GhostedVector, careful: bool) -> int:
+        if careful != self._careful:
+            self._careful = careful
+            self._snes.getLineSearch().setType("bt" if careful else self._line_search)
+        with self._blaming_options():
+            self._snes.solve(None, x.changed())
+        return int(self._snes.getConvergedReason())
+
+    def _escalate(self) -> None:
+        names = (solver.name for solver in self._solvers[:2])
+        self.log.info("%s is slow or has stalled; going on with %s.", *names)
+        if self._solvers.pop(0) is MATRIX_FREE:
+            self._jacobian = KeptMatrix(self._scheme, self._x.array, self.counts)
+        self.close()
+        self._snes = self._create()
+        self._careful = self._sluggish = False
+
+    def _create(self) -> PETSc.SNES:
+        snes = PETSc.SNES().create(self._scheme.domain.comm)
+        snes.setFunction(self._evaluate, self._residual.vec.duplicate())
+        snes.setJacobian(self._linearise, *self._jacobian.operators)
+        options = {"snes_linesearch_type": "none", "snes_max_it": _MAX_ITERATIONS}
+        options |= self._solvers[0].options
+        with self._blaming_options():
+            self._prefix = configure(snes, options).prefix
+        snes.setConvergenceTest(self._judge)
+        if hold := self._scheme.hold_iterate:
+            snes.setLineSearchPreCheck(lambda x, update: hold(x.array_r, update.array_w) or True)
+        self._ksp, self._line_search = snes.getKSP(), options["snes_linesearch_type"]
+        self._jacobian.attach(self._ksp, self._solvers[0].setup_cost)
+        return snes
+
+    @contextmanager
+    def _blaming_options(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self._chosen:
+                raise
+            raise InputError(f"solver.petsc: PETSc fails with these options.\n{error}") from None
+
+    def _evaluate(self, _: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        x.copy(self._x.vec)
+        self._x.update_ghosts()
+        self._scheme.residual(self._x, self._residual)
+        self._residual.changed().copy(residual)
+
+    def _linearise(self, *_: object) -> None:
+        """Called after `_evaluate` and `_judge` at the same x."""
+        needed = min(self.convergence.reduction_needed, _LOOSEST_LINEAR)
+        useful = self._jacobian.update(self._x.array, self._iteration, needed, exact=self._careful)
+        if "ksp_rtol" not in self._solvers[0].options:
+            self._ksp.setTolerances(rtol=max(needed, useful, _TIGHTEST_LINEAR))
+
+    def _judge(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        self._iteration, jacobian = iteration, self._jacobian
+        if iteration:
+            krylov, before = self._ksp.getIterationNumber(), max(self.convergence.norm, 1e-300)
+            self.counts["newton"] += 1
+            self.counts["krylov"] += krylov
+            self._sluggish |= jacobian.fresh_preconditioner and krylov > self._solvers[0].patience
+            linear = self._ksp.getResidualNorm() / before
+            jacobian.record_iteration(iteration - 1, norms[2] / before, linear, krylov)
+        return self.convergence.judge(iteration, self._residual.owned, norms, jacobian.fresh)

@@ -1,0 +1,1 @@
+"""Time methods, their error estimates and step control, for any scheme."""

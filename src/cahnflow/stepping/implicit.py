@@ -1,0 +1,93 @@
+"""The backward Euler step of which every method is built."""
+
+from functools import cached_property
+
+from cahnflow.algebra.newton import Newton, StepFailure
+from cahnflow.domain.flow import Flow
+from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.scheme import Scheme
+from cahnflow.settings.case import Solver
+from cahnflow.stepping.predictor import Predictor
+
+_RELAXATION_SOLVES = 200
+_SMALLEST_FRACTION = 1e-12
+
+
+class BackwardEuler:
+    def __init__(self, scheme: Scheme, solver: Solver, flow: Flow | None, dt: float) -> None:
+        self.scheme, self._flow = scheme, flow
+        self._velocity = flow.at(0.0) if flow else None
+        scheme.set_step(dt, self._velocity)
+        self.newton = Newton(scheme, solver)
+
+    def predictor(self) -> Predictor:
+        """Each stage of a method has its own."""
+        return Predictor(len(self.scheme.load.owned), self.scheme.domain.comm)
+
+    def solve(
+        self,
+        base: GhostedVector,
+        x: GhostedVector,
+        t: float,
+        dt: float,
+        predictor: Predictor,
+        *,
+        insist: bool = False,
+    ) -> None:
+        """Find the state `x` at `t`, or raise StepFailure. Insisting leaves the step as it is."""
+        scheme, unsteady = self.scheme, self._flow and not self._flow.steady
+        if self._flow and unsteady:
+            self._velocity = self._flow.at(t)
+        if dt != scheme.dt or unsteady:
+            self._set_step(dt)
+        scheme.assemble_load(base, scheme.load)
+        predictor.predict(base.owned, dt, x.owned)
+        scheme.prepare_guess(x)
+        try:
+            self.newton.solve(x)
+        except StepFailure:
+            if not insist:
+                raise
+            self.newton.log.info("The step to t = %g needs a sturdier search.", t)
+            self._search(base, x, dt)
+        predictor.record(base.owned, x.owned)
+
+    def _set_step(self, dt: float) -> None:
+        if dt != self.scheme.dt:
+            self.newton.forget()
+        self.scheme.set_step(dt, self._velocity)
+
+    def _search(self, base: GhostedVector, x: GhostedVector, dt: float) -> None:
+        x.array[:] = base.array
+        try:
+            self.newton.solve(x, careful=True)
+        except StepFailure:
+            self._relax(base, x, dt)
+
+    def _relax(self, base: GhostedVector, x: GhostedVector, dt: float) -> None:
+        """Pseudo-transient continuation: approach the step's solution through easier problems.
+
+        Each is the step's own equation, with its mass term drawn towards the last guess. That
+        makes it a shorter step, and its solution is only the next guess.
+        """
+        scheme, rows, (guess, drawn) = self.scheme, self.scheme.layout.owned[0], self._scratch
+        guess.array[:], old_mass, fraction = base.array, scheme.load.array[rows].copy(), 0.1
+        for _ in range(_RELAXATION_SOLVES):
+            self._set_step(fraction * dt)
+            scheme.assemble_load(guess, drawn)
+            scheme.load.array[rows] = fraction * old_mass + (1 - fraction) * drawn.array[rows]
+            x.array[:] = guess.array
+            try:
+                self.newton.solve(x)
+            except StepFailure:
+                if (fraction := fraction / 8) < _SMALLEST_FRACTION:
+                    raise
+                continue
+            if fraction == 1:
+                return
+            guess.array[:], fraction = x.array, min(3 * fraction, 1.0)
+        raise StepFailure("neither Newton's method nor pseudo-transient continuation converged")
+
+    @cached_property
+    def _scratch(self) -> list[GhostedVector]:
+        return self.scheme.layout.vectors(2)

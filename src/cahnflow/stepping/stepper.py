@@ -1,0 +1,35 @@
+"""A run's scheme and time method, put together, with the state that they advance."""
+
+import importlib
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.domain.flow import Flow
+from cahnflow.schemes.scheme import create_scheme
+from cahnflow.settings.case import Case
+from cahnflow.stepping.implicit import BackwardEuler
+from cahnflow.stepping.method import Method
+from cahnflow.stepping.strang import Strang
+
+
+class Stepper:
+    """`old` is the accepted state, and `new` the one that an attempt proposes."""
+
+    def __init__(self, case: Case, domain: Domain, flow: Flow | None) -> None:
+        kind = importlib.import_module(f"{__package__}.{case.time_method}").METHOD
+        self.scheme = scheme = create_scheme(case.scheme, case.model, domain)
+        scheme.implicit_potential = kind.implicit_potential
+        carry = scheme.transport(flow) if flow else None
+        euler = BackwardEuler(scheme, case.solver, None if carry else flow, case.time.step)
+        self.method: Method = Strang(kind(euler), carry) if carry else kind(euler)
+        self.newton, self.norms = euler.newton, self.method.norms
+        self.old, self.new = scheme.layout.vectors(2)
+
+    def attempt(self, t: float, dt: float, *, insist: bool = True) -> None:
+        """Propose the state at `t`, which is `dt` after the old one, or raise StepFailure."""
+        self.method.step(self.old, self.new, t, dt, insist=insist)
+
+    def accept(self) -> None:
+        self.old, self.new = self.new, self.old
+
+    def close(self) -> None:
+        self.newton.close()

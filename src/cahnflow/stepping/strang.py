@@ -1,0 +1,56 @@
+"""Strang's splitting: half a step of transport, a step of another method, and the other half."""
+
+from functools import cached_property
+
+from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.scheme import Carry
+from cahnflow.stepping.method import Method
+
+
+# Half of what the bounds allow, so that a step twice as long can double its sub-steps too, and a
+# comparison of the two sees their error.
+_COURANT = 0.5
+
+
+class Strang(Method):
+    adaptive_parts = 2
+
+    def __init__(self, inner: Method, carry: Carry) -> None:
+        super().__init__(inner.euler)
+        self._inner, self._carry, self._carried = inner, carry, self.scheme.layout.vector()
+        self.order, self.estimate_power = inner.order, inner.order + 1
+
+    def step(
+        self, old: GhostedVector, new: GhostedVector, t: float, dt: float, *, insist: bool
+    ) -> None:
+        self._step(old, new, t, dt, self.stride, insist=insist)
+
+    def step_with_error(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> float:
+        """Two half steps against a whole one. The inner estimate would see no flow."""
+        whole, halfway = self._scratch
+        self._step(old, whole, t, dt, stride=2)
+        self._step(old, halfway, t - dt / 2, dt / 2)
+        self._step(halfway, new, t, dt / 2)
+        return self.norms.size(self.norms.u(new) - self.norms.u(whole)) / (2**self.order - 1)
+
+    def _step(
+        self,
+        old: GhostedVector,
+        new: GhostedVector,
+        t: float,
+        dt: float,
+        stride: float = 1,
+        insist: bool = False,
+    ) -> None:
+        courant = min(stride * _COURANT, 1.0)
+        self._carried.array[:] = old.array
+        self._carry(self._carried, t - dt, t - dt / 2, courant)
+        if self.scheme.diffusivity:
+            self._inner.step(self._carried, new, t, dt, insist=insist)
+        else:
+            new.array[:] = self._carried.array
+        self._carry(new, t - dt / 2, t, courant)
+
+    @cached_property
+    def _scratch(self) -> list[GhostedVector]:
+        return self.scheme.layout.vectors(2)
