@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 from cahnflow.pipeline.process import limit_threads
@@ -9,10 +10,12 @@ from cahnflow.pipeline.process import limit_threads
 
 def main() -> None:
     limit_threads()
-    from benchmarks import solvers, workflow
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # which share their cases
+    from benchmarks import precision, solvers, workflow
 
     usual = [
         solvers.baseline,
+        precision.precision,
         solvers.scaling,
         solvers.tetrahedra,
         workflow.errors,
@@ -33,6 +36,7 @@ def main() -> None:
         "--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk"
     )
     parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
+    parser.add_argument("--figure", type=Path, help="where to draw work against precision")
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"no such benchmark: {', '.join(unknown)}")

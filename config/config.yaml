@@ -1,22 +1,23 @@
 # The demo. config/README.md explains every setting.
 results: results
 studies:
-  # Two drops merge. This and the next study are the paper's, at full size.
-  aggregation: &aggregation
-    mesh: {shape: rectangle, size: [1, 1], cells: 50}
-    model: {epsilon: 0.01}
-    initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
-    time: {step: 1e-6, end: 1e-3, frames: 10}
-    sweep:
-      scheme.name: &schemes [dg-upw, fem, dg-sip]
-
-  # Strong convection, where only dg-upw stays within [0, 1].
+  # Strong convection, where only edge-upw keeps both the bounds and the drops.
+  # This and the next study are the paper's, at full size.
   rotation:
     mesh: {shape: disk, radius: 1, h: 0.04}
     model: {epsilon: 0.001}
     initial: {kind: circles, radius: 0.2, centres: [[-0.2, 0], [0.2, 0]]}
     velocity: {kind: expression, value: ["100*y", "-100*x"]}
     time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 20}
+    sweep:
+      scheme.name: &schemes [edge-upw, dg-upw, fem, dg-sip]
+
+  # Two drops merge.
+  aggregation: &aggregation
+    mesh: {shape: rectangle, size: [1, 1], cells: 50}
+    model: {epsilon: 0.01}
+    initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
+    time: {step: 1e-6, end: 1e-3, frames: 10}
     sweep:
       scheme.name: *schemes
 
@@ -28,7 +29,7 @@ studies:
     velocity: {kind: cavity, lid: "x*(2-x)"}
     time: {step: 1e-3, end: 5, snapshots: [1, 2.5], frames: 20}
     sweep:
-      scheme.name: *schemes
+      scheme.name: [edge-upw, dg-upw, fem]
 
   # Errors and orders against a finer run, which uses two ranks.
   convergence:

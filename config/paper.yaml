@@ -17,7 +17,7 @@ studies:
     velocity: {kind: expression, value: ["100*y", "-100*x"]}
     time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 20}
     sweep:
-      scheme.name: *schemes
+      scheme.name: &with_ours [edge-upw, dg-upw, fem, dg-sip]
 
   rotation_refined:
     <<: *rotation
@@ -36,7 +36,7 @@ studies:
     velocity: {kind: cavity, lid: "x*(2-x)"}
     time: {step: 1e-3, end: 400, snapshots: [10, 20, 50, 100], frames: 20}
     sweep:
-      scheme.name: *schemes
+      scheme.name: *with_ours
 
   convergence_square:
     <<: *aggregation

@@ -12,6 +12,7 @@ from support.cases import ROOT
 from support.processes import call
 
 PACKAGE = ROOT / "src/cahnflow"
+SOLVING = "domain", "schemes", "algebra", "stepping", "solve"
 
 
 def imports_of(path):
@@ -29,7 +30,7 @@ def test_imports_between_packages_form_no_cycle():
     assert order.index("reading") < order.index("settings") < order.index("planning")
     assert not graph["solve"] & {"planning", "pipeline"}
     for reader in ("store", "analysis", "figures", "report"):
-        assert not graph[reader] & {"domain", "schemes", "solve"}
+        assert not graph[reader] & {*SOLVING}
 
 
 def test_planning_imports_no_numerical_library():
@@ -52,10 +53,10 @@ def test_every_file_of_the_numerics_is_reached():
     reached = {*files_of_all_runs(), *(f for stage in DERIVED_STAGES for f in files_behind(stage))}
     numerics = {
         path.relative_to(PACKAGE).as_posix()
-        for package in ("domain", "geometry", "schemes", "solve", "analysis", "figures")
-        for path in (PACKAGE / package).glob("[!_]*.py")
+        for package in (*SOLVING, "geometry", "analysis", "figures")
+        for path in (PACKAGE / package).rglob("[!_]*.py")
     }
-    assert numerics - reached == set()
+    assert numerics - reached == {"geometry/quality.py"}  # which only the planner asks
 
 
 def test_the_shipped_schema_is_current():

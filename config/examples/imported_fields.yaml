@@ -7,4 +7,4 @@ studies:
     velocity: {kind: file, file: data/swirl.vtu}
     time: {step: 0.025, end: 1}
     sweep:
-      scheme.name: [dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]

@@ -7,4 +7,4 @@ studies:
     velocity: {kind: cavity, lid: "1"}
     time: {step: 0.02, end: 1, snapshots: [0.5]}
     sweep:
-      scheme.name: [dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]

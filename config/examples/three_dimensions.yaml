@@ -7,7 +7,7 @@ studies:
     velocity: {kind: cavity} # the top side, z = 1, slides along x
     time: {step: 0.05, end: 0.5}
     sweep:
-      scheme.name: [dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
 
   ball:
     mesh: {shape: ball, radius: 1, h: 0.5}

@@ -6,6 +6,6 @@ studies:
     initial: {kind: expression, value: "0.5 + 0.3*cos(pi*x)*cos(pi*y)"}
     time: {step: 1e-3, end: 0.016}
     sweep:
-      scheme.name: [dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
       time.step: [2e-3, 1e-3, 5e-4]
     reference: {time.step: 2e-5}

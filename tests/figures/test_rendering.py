@@ -2,7 +2,6 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgb
 
 from cahnflow.figures.curves import _extremes
 from cahnflow.figures.rendering import Renderer
@@ -11,19 +10,29 @@ from support.cases import formula
 
 
 @pytest.mark.parametrize("colormap", ["viridis", "magma"])
-def test_values_outside_the_bounds_and_no_others_stand_out(solve, colormap):
+def test_values_outside_the_bounds_stand_out_by_their_size(solve, colormap):
     colours, constant = phase_colours(colormap), {"epsilon": 0.1, "mobility": "constant"}
+    marks = 255 * colours([0.0, 1.0])[:, :3]
+
+    def image(value):
+        start = solve(initial=formula(value), scheme="fem", model=constant).field(0)
+        return renderer.field(start).astype(float)
 
     def shares_outside(value):
-        image = renderer.field(solve(initial=formula(value), scheme="fem", model=constant).field(0))
-        marks = [255 * np.array(to_rgb(c)) for c in (colours.get_under(), colours.get_over())]
-        return [(abs(image - mark).max(axis=2) < 12).mean() for mark in marks]
+        return [(abs(image(value) - mark).max(axis=2) < 4).mean() for mark in marks]
+
+    def contrast(excess):
+        """Of both sides with the bounds' own colours, as a share of the marks'."""
+        within, outside = (
+            image(f"where(x < 0.5, -{e}, 1 + {e})")[260, [50, -50]] for e in (0, excess)
+        )
+        return np.linalg.norm(outside - within, axis=1) / np.linalg.norm(marks - within, axis=1)
 
     with closing(Renderer(colours)) as renderer:
         assert shares_outside("(x > 0.3) * (y > 0.3)") == [0, 0]
-        assert shares_outside("2*x - 0.25") == pytest.approx([0.125, 0.375], abs=0.02)
-        below, above = shares_outside("where(x < 0.5, -1e-7, 1 + 1e-7)")
-        assert min(below, above) > 0.3
+        assert shares_outside("2*x - 0.35") == pytest.approx([0.125, 0.275], abs=0.02)
+        assert max(contrast(1e-9)) < 0.06 < min(contrast(1e-3)) < 0.15
+        assert contrast(3e-2) == pytest.approx([0.55, 0.55], abs=0.05)
 
 
 def test_thinning_a_long_history_keeps_its_peaks():

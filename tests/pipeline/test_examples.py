@@ -38,7 +38,7 @@ def test_example(tmp_path, path):
         assert set(table["status"]) == {"ok"}
         assert table["mass_drift"].max() < 1e-10
     for run in plan.runs.values():
-        if run.case.scheme.name == "dg-upw" and run.case.model.mobility != "constant":
+        if run.case.scheme.name.endswith("upw") and run.case.model.mobility != "constant":
             record = cahnflow.load(plan.results.run(run.key)).record
             assert -1e-9 < record["min_u"] < record["max_u"] < 1 + 1e-9
     if path.stem in FIGURES:

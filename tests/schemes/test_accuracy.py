@@ -52,7 +52,7 @@ def error_in_a_small_wave(solve, scheme, cells):
         model={"epsilon": epsilon},
         initial=formula(f"0.5 + {amplitude}*cos(pi*x)*cos(pi*y)"),
         scheme=scheme,
-        time={"step": end / steps, "end": end},
+        time={"step": end / steps, "end": end, "method": "eyre"},
         solver={"tolerance": 1e-14},
     )
     rate = end / steps * k2 / 4
@@ -65,7 +65,11 @@ def error_in_a_small_wave(solve, scheme, cells):
 
 @pytest.mark.parametrize(
     ("name", "degree", "order"),
-    [("dg-upw", 1, 1), ("fem", 1, 2), ("dg-sip", 1, 2), ("fem", 2, 3), ("dg-sip", 2, 3)],
+    [
+        ("dg-upw", 1, 1),
+        *[(name, 1, 2) for name in ("fem", "dg-sip", "edge-upw")],
+        *[(name, 2, 3) for name in ("fem", "dg-sip")],
+    ],
 )
 def test_order_in_space(solve, name, degree, order):
     scheme = {"name": name, "degree": degree}
@@ -73,21 +77,24 @@ def test_order_in_space(solve, name, degree, order):
     assert np.log2(coarse / fine) > order - 0.15
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_order_in_time(solve, scheme):
-    """On one mesh the error in space cancels, so successive differences halve with the step."""
+@pytest.mark.parametrize(
+    ("scheme", "method", "expected"),
+    [*[(name, "eyre", 1) for name in SCHEMES], *[(name, "sdirk2", 2) for name in SCHEMES[1:]]],
+)
+def test_order_in_time(solve, scheme, method, expected):
+    """On one mesh the error in space cancels, so successive differences fall with the step."""
     start = formula("0.5 + 0.3*cos(pi*x)*cos(pi*y)")
     coarse, middle, fine = (
         solve(
             scheme=scheme,
             initial=start,
-            velocity=formula(VORTEX),
-            time={"step": 0.02 / n, "end": 0.02},
+            velocity=formula([f"cos(50*t)*{v}" for v in VORTEX]),
+            time={"step": 0.02 / n, "end": 0.02, "method": method},
         ).field()["u"]
         for n in (16, 32, 64)
     )
     order = np.log2(np.linalg.norm(coarse - middle) / np.linalg.norm(middle - fine))
-    assert order == pytest.approx(1, abs=0.1)
+    assert order == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -56,13 +56,23 @@ def test_dg_upw_has_a_bounded_solution_for_any_step(seed, dimension, flowing):
     assert field.integrate_data()["w"][0] == pytest.approx(history.mass[0], rel=1e-10)
 
 
+@pytest.mark.parametrize("scheme", ["dg-upw", "edge-upw"])
 @given(seeds, dimensions, st.sampled_from(["degenerate", "none"]))
-def test_dg_upw_stays_positive_in_any_flow(seed, dimension, mobility):
+def test_the_bounded_schemes_stay_positive_in_any_flow(scheme, seed, dimension, mobility):
     history, _ = random_run(
-        seed, dimension, "dg-upw", flow=compressing(dimension), mobility=mobility, steps=(-3, 0)
+        seed, dimension, scheme, flow=compressing(dimension), mobility=mobility, steps=(-3, 0)
     )
     assert history.min_u.min() >= -1e-9
     assert_mass_is_kept(history)
+
+
+@given(seeds, dimensions, st.sampled_from(["degenerate", "none"]), st.booleans())
+def test_edge_upw_keeps_its_bounds_and_mass_for_any_step(seed, dimension, mobility, flowing):
+    steps = (-4, 1) if flowing else (-5, 3)  # the sub-steps make a long flow slow
+    flow = flowing and vortex(dimension)
+    history, _ = random_run(seed, dimension, "edge-upw", flow=flow, mobility=mobility, steps=steps)
+    assert -1e-10 <= history.min_u.min() <= history.max_u.max() <= 1 + 1e-10
+    np.testing.assert_allclose(history.mass, history.mass[0], rtol=1e-13)
 
 
 def test_the_upper_bound_needs_balanced_fluxes(solve):

@@ -1,3 +1,5 @@
+import pytest
+
 from support.cases import CUBE, SCHEMES, VORTEX, assert_same_run, formula, small_case
 from support.processes import solve_on_ranks
 
@@ -21,6 +23,10 @@ def test_one_two_and_three_ranks_agree(tmp_path):
             {"name": "dg-upw", "projection": "consistent"},
         ]
     ]
+    cases += [
+        small_case(scheme="edge-upw", velocity=PULSING, time=ADAPTIVE),
+        small_case(scheme="fem", time={"step": 1e-3, "end": 5e-3, "method": "sdirk2"}),
+    ]
     serial = solve_on_ranks(1, cases, tmp_path / "1")
     assert {run.status for run in serial} == {"ok"}
     for ranks in (2, 3):
@@ -29,3 +35,4 @@ def test_one_two_and_three_ranks_agree(tmp_path):
         ):
             assert run.record["ranks"] == ranks
             assert_same_run(run, other)
+            assert run.record["time_error"] == pytest.approx(other.record["time_error"], rel=0.02)

@@ -41,8 +41,9 @@ def assert_as_uninterrupted(job, restarts):
             },
             (3, 1, 2),
         ),
+        (LONG | {"scheme": "edge-upw", "time": {"step": 4e-4, "end": 0.4}}, (2, 1, 1)),
     ],
-    ids=["dg-upw", "fem", "dg-sip"],
+    ids=["dg-upw", "fem", "dg-sip", "edge-upw"],
 )
 def test_kills_at_random_moments_with_the_ranks_changed(plan, sections, ranks):
     job, moments = SolveJob(plan(**sections)), random.Random(7)

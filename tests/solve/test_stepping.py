@@ -7,7 +7,7 @@ import cahnflow
 from cahnflow import InputError
 from cahnflow.planning.planner import plan_file
 from cahnflow.runtime.files import write_json
-from support.cases import DIVERGING, ROOT, SCHEMES, VORTEX, assert_same_run, formula
+from support.cases import DIVERGING, PAPERS_SCHEMES, ROOT, VORTEX, assert_same_run, formula
 
 WAVE = formula("0.5 + 0.3*cos(pi*x)*cos(pi*y)")
 
@@ -30,7 +30,7 @@ def test_a_snapshot_between_steps_changes_no_step(solve):
         run.field(0.2)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", PAPERS_SCHEMES)
 def test_adaptive_steps_control_the_error(solve, scheme):
     case = {"scheme": scheme, "initial": WAVE, "velocity": formula(VORTEX)}
     exact = solve(time={"step": 2e-4, "end": 0.2}, **case).field()["u"]
@@ -79,7 +79,7 @@ def test_pfhub_through_the_separation(tmp_path):
     history = cahnflow.solve_case(case, tmp_path).history.set_index("t")
     # From a cosine-spectral solution with 200 x 200 modes and steps of 0.02.
     np.testing.assert_allclose(
-        0.512 * history.energy[[0, 5, 10, 20]], [319.04, 317.02, 304.13, 209.42], rtol=0.03
+        0.512 * history.energy[[0, 5, 10, 20]], [319.04, 317.02, 304.13, 209.42], rtol=0.01
     )
 
 
@@ -109,7 +109,7 @@ def test_petsc_options_are_used_or_reported(solve, caplog):
             solve(solver={"petsc": wrong})
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", PAPERS_SCHEMES)
 def test_a_smooth_run_needs_few_iterations_and_fewer_matrices(solve, scheme):
     run = solve(scheme=scheme, initial=WAVE, time={"step": 1e-4, "end": 0.03})
     assert run.record["iterations"]["newton"] < 1.5 * 300

@@ -10,7 +10,8 @@ from cahnflow.geometry.simplices import SimplexMesh
 from cahnflow.store.xdmf import load_hdf5
 
 ROOT = Path(__file__).parents[2]
-SCHEMES = ["dg-upw", "fem", "dg-sip"]
+PAPERS_SCHEMES = ["dg-upw", "fem", "dg-sip"]
+SCHEMES = [*PAPERS_SCHEMES, "edge-upw"]
 SQUARE = {"shape": "rectangle", "cells": 8}
 CUBE = {"shape": "box", "cells": 3}
 NOISE = {"kind": "random", "low": 0.1, "high": 0.9, "seed": 3}

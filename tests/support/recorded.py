@@ -26,6 +26,12 @@ CASES = {
     "consistent projection": small_case(scheme={"name": "dg-upw", "projection": "consistent"}),
     "fem, degree 2": small_case(scheme={"name": "fem", "degree": 2, "explicit_term": "integrated"}),
     "dg-sip, degree 2": small_case(scheme={"name": "dg-sip", "degree": 2}),
+    "fem, sdirk2": small_case(scheme="fem", time={"step": 1e-3, "end": 5e-3, "method": "sdirk2"}),
+    "edge-upw, adaptive in a flow": small_case(
+        scheme="edge-upw",
+        velocity=formula(VORTEX),
+        time={"step": 0.01, "end": 0.1, "adaptive": True},
+    ),
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

@@ -13,7 +13,7 @@ from cahnflow.store.tables import write_table
 SEED = "initial.seed"
 _RECORDED = (
     *("status", "cells", "h", "steps", "min_u", "max_u", "mass_drift", "energy", "ranks"),
-    *("loop_seconds", "t", "interface", "characteristic_length"),
+    *("loop_seconds", "t", "interface", "characteristic_length", "time_error", "time_error_share"),
 )
 _AVERAGED = ("min_u", "max_u", "energy", "interface", "characteristic_length")
 

@@ -6,6 +6,7 @@ from cahnflow.commands.display import memory, table
 from cahnflow.planning import costs
 from cahnflow.planning.agenda import Agenda
 from cahnflow.planning.costs import duration
+from cahnflow.planning.doubts import warnings
 from cahnflow.planning.planner import plan_file
 
 
@@ -21,8 +22,14 @@ def main(study: Path) -> None:
             [name, label, cells, steps, ranks, duration(cost.seconds), memory(cost.memory_mb)]
         )
     print(table(["study", "run", "cells", "steps", "ranks", "time", "memory"], rows))
+    if count := costs.substeps(most := max(plan.runs.values(), key=costs.substeps)):
+        print(
+            f"\n{most.case.scheme.name} follows the flow in sub-steps, whose number follows the "
+            f"smallest cell and not time.step. The times include them: about {count:,} for "
+            f"{plan.labels[most.key]}, whose thinnest cell is {most.size.thinnest:.2g} high."
+        )
     for entry in plan.studies.values():
-        for warning in plan.warnings(entry):
+        for warning in warnings(plan, entry):
             print(f"\nWarning, {entry.name}: {warning}")
     agenda = Agenda(plan)
     for remark in agenda.remarks():

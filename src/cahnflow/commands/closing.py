@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cahnflow.commands.monitor import Monitor
 from cahnflow.planning.costs import duration
+from cahnflow.planning.doubts import warnings
 from cahnflow.planning.states import explain_failures, tally
 from cahnflow.planning.summaries import REPORT, receipts_if_current
 
@@ -21,7 +22,7 @@ def closing_lines(monitor: Monitor, seconds: float, log: Path, *, interrupted: b
             f"{plan.labels[k]} diverged {states[k].detail}." for k in diverged[:_MOST_DIVERGED]
         ]
         for study in plan.studies.values():
-            lines += [f"Warning, {study.name}: {warning}" for warning in plan.warnings(study)]
+            lines += [f"Warning, {study.name}: {warning}" for warning in warnings(plan, study)]
         if plan.results.report.exists() and receipts_if_current(plan, "report", REPORT) is not None:
             lines.append(f"The report is {plan.results.report}")
     if interrupted:

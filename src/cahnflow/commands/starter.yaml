@@ -4,9 +4,9 @@ results: results
 studies:
   stirred_drop:
     mesh: {shape: rectangle, size: [1, 1], cells: 24} # or {file: my_mesh.msh}
-    model: {epsilon: 0.02, peclet: 10}
+    model: {epsilon: 0.02, peclet: 100}
     initial: {kind: circles, radius: 0.2, centres: [[0.5, 0.7]]}
     velocity: {kind: expression, value: ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"]}
-    time: {step: 5e-3, end: 0.5, snapshots: [0.25], frames: 10}
+    time: {step: 0.01, end: 1, snapshots: [0.5], frames: 10}
     sweep: # every combination is run
-      scheme.name: [dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem] # bounded and sharp; bounded; sharp

@@ -31,9 +31,7 @@ class Facets:
         self.cells, self.opposite = np.divmod(pairs[np.argsort(pairs[:, 0])], corners)
         """[facet, side]: the cell, and its vertex that is not on the facet."""
 
-        slopes = mesh.axis_gradients
-        self.hat_gradients = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-        """[cell, vertex, axis]: the gradient of each linear basis function."""
+        self.hat_gradients = mesh.hat_gradients
         self.outward = -mesh.dimension * mesh.volumes[:, None, None] * self.hat_gradients
         """[cell, vertex, axis]: the outer normal opposite each vertex, times its facet's size."""
         scaled_normals = self.outward[self.cells[:, 0], self.opposite[:, 0]]

@@ -17,8 +17,8 @@ from cahnflow.figures.style import Picture, save
 
 _MOST_RUNS, _MOST_TIMES, _MOST_ANIMATED, _MOST_FRAMES = 12, 7, 6, 41
 _FIELD_NOTE = (
-    " The colours of the bar's two arrows mark values more than 1e-9 outside [0, 1]; the range"
-    " under each picture says how far. For dg-upw the field is w."
+    " The colours at the bar's two ends mark values outside [0, 1], the more strongly the further"
+    " out, and fully from 0.1 on. The range stands under each picture. For dg-upw the field is w."
 )
 
 
@@ -52,7 +52,7 @@ class FieldPainter:
                 3,
                 "isosurface",
                 self.renderer.isosurface,
-                "The final level set u = ½. Translucent surfaces enclose values outside [0, 1].",
+                "The final level set u = ½. Shells enclose values 0.001, 0.01 and 0.1 outside.",
             ),
         ]:
             if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:

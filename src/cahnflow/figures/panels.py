@@ -8,6 +8,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
+from cahnflow.figures.style import PHASE_AXIS
+
 _PANEL_INCHES = 2.3
 
 
@@ -49,11 +51,10 @@ def compose(
             axes.imshow(image)
             axes.set_xlabel(note, size=9, color="0.3", labelpad=2)
     figure.colorbar(
-        ScalarMappable(Normalize(0, speed or 1), colours),
+        ScalarMappable(Normalize(*((0, speed) if speed else PHASE_AXIS)), colours),
         ax=grid,
         label="speed $|v|$" if speed else "phase $u$",
-        extend="neither" if speed else "both",
-        extendfrac=0.08,
+        ticks=None if speed else [0, 0.25, 0.5, 0.75, 1],
         shrink=min(1.0, 3.2 / size[1]),
         aspect=16,
     )

@@ -10,7 +10,7 @@ import numpy as np
 import pyvista
 from matplotlib.colors import Colormap, to_hex
 
-from cahnflow.analysis.verdicts import BOUNDS_MARGIN
+from cahnflow.figures.style import FULL_EXCESS, PHASE_AXIS, loudness
 
 type Image = np.ndarray
 
@@ -32,9 +32,8 @@ class Renderer:
         self._plotter.disable_anti_aliasing()
         self._phase: dict[str, Any] = {
             "cmap": colours,
-            "clim": (-BOUNDS_MARGIN, 1 + BOUNDS_MARGIN),
-            "below_color": to_hex(colours(-1.0)),
-            "above_color": to_hex(colours(2.0)),
+            "clim": PHASE_AXIS,
+            "n_colors": colours.N,
             "show_scalar_bar": False,
         }
 
@@ -64,14 +63,14 @@ class Renderer:
             return self._obliquely((*grid.bounds[:4], 0, rise))
 
     def isosurface(self, grid: Any) -> Image:
-        """The level set u = 1/2, and in their own colours the parts where u has left [0, 1]."""
-        name = _plotted(grid)
+        """The level set u = 1/2, and shells round the parts where u has left [0, 1]."""
+        name, colours = _plotted(grid), self._phase["cmap"]
+        levels = [(0.5, to_hex(colours(0.5)), 1.0)]
+        for excess in FULL_EXCESS * np.array([0.01, 0.1, 1]):
+            levels.append((-excess, to_hex(colours(0.0)), 0.4 * loudness(excess)))
+            levels.append((1 + excess, to_hex(colours(1.0)), 0.7 * loudness(excess)))
         with self._scene() as plotter:
-            for level, colour, opacity in [
-                (0.5, to_hex(self._phase["cmap"](0.5)), 1.0),
-                (-BOUNDS_MARGIN, self._phase["below_color"], 0.25),
-                (1 + BOUNDS_MARGIN, self._phase["above_color"], 0.6),
-            ]:
+            for level, colour, opacity in levels:
                 if (surface := grid.contour([level], scalars=name)).n_points:
                     plotter.add_mesh(
                         surface, color=colour, opacity=opacity, smooth_shading=True, ambient=0.3

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 from fontTools import subset
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
@@ -18,6 +19,9 @@ _MARKERS = "os^Dv<>"
 DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _SUPERSCRIPTS = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WARM_MAPS = ("plasma", "inferno", "magma", "coolwarm", "RdBu")
+FULL_EXCESS = 0.1
+PHASE_AXIS = (-FULL_EXCESS, 1 + FULL_EXCESS)
+_SHADES = 2400
 SETTINGS: Any = {
     "font.size": 11,
     "axes.titlesize": 11,
@@ -48,9 +52,17 @@ def scheme_look(name: str) -> dict[str, str]:
 
 
 def phase_colours(name: str) -> Colormap:
-    """A colour map, with two colours that it does not contain for values outside [0, 1]."""
+    """For PHASE_AXIS. Beyond [0, 1] the map fades into two colours that it does not contain."""
     under, over = ("#00E5FF", "#39E600") if name in _WARM_MAPS else ("#FF8CF0", "#E8000B")
-    return mpl.colormaps[name].with_extremes(under=under, over=over)
+    u = np.linspace(*PHASE_AXIS, 2 * _SHADES + 1)[1::2, None]
+    inside = np.clip(u, 0, 1)
+    signal, share = np.where(u < 0, to_rgba(under), to_rgba(over)), loudness(abs(u - inside))
+    return ListedColormap((1 - share) * mpl.colormaps[name](inside[:, 0]) + share * signal)
+
+
+def loudness(excess: Any) -> Any:
+    """From 0 to 1, for a value this far outside [0, 1]. The root lets 1e-3 still show."""
+    return np.sqrt(excess / FULL_EXCESS)
 
 
 def literal(text: str) -> str:

@@ -88,6 +88,12 @@ class SimplexMesh:
             cofactors = np.cross(sides[:, [1, 2, 0]], sides[:, [2, 0, 1]])
         return np.ascontiguousarray(cofactors / self._determinants(sides)[:, None, None])
 
+    @property
+    def hat_gradients(self) -> Floats:
+        """[cell, vertex, axis]: the gradient of each linear basis function."""
+        slopes = self.axis_gradients
+        return np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
+
     def positions(self, points: Floats) -> Floats:
         """Where the given barycentric points lie in each cell, [cell, point, axis]."""
         return points @ self.points[self.cells]

@@ -10,20 +10,21 @@ from petsc4py import PETSc
 
 from cahnflow.pipeline.workshop import Workshop
 from cahnflow.planning.agenda import Agenda, Task
+from cahnflow.planning.doubts import doubts_about
+from cahnflow.planning.mesh_files import file_size
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import Planner
 from cahnflow.provenance.guard import fingerprints, load_as_planned
 from cahnflow.provenance.reach import files_behind
-from cahnflow.settings.sizes import MeshSize
 from cahnflow.settings.study_file import StudyFile
-from cahnflow.store.foreign import read_mesh_file
+from cahnflow.store.measure_mesh import survey_file
 
 log = logging.getLogger(__name__)
 
 
 def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     comm, interval = MPI.COMM_WORLD, StudyFile.model_fields["checkpoint_seconds"].default
-    run = Planner(Path(), lambda mesh: MeshSize(**read_mesh_file(mesh).summary())).resolve(settings)
+    run = Planner(Path(), lambda mesh: file_size(mesh, survey_file)).resolve(settings)
     sources = fingerprints(files_behind("solve", run.case))
     load_as_planned(sources, "since cahnflow was imported. Restart Python.")
     plan = Plan.model_construct(
@@ -45,6 +46,9 @@ def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     if shared:
         Workshop(plan.results, comm, interval).do(shared)
         PETSc.garbage_cleanup(comm)  # under MPI, dropped objects wait for this
+    if comm.rank == 0:
+        for doubt in doubts_about(plan, run.key):
+            log.warning("%s", doubt.text)
     return Path(comm.bcast(comm.rank == 0 and plan.stored(run.key).folder))
 
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from cahnflow.planning.plan import PlannedRun
+from cahnflow.planning.speeds import top_speed
 from cahnflow.settings.case import Block, Cavity, MeshFile
 
 START_SECONDS = 3.0
@@ -13,7 +14,9 @@ _PROCESS_MB = 300.0
 _SECONDS_PER_STEP = 3e-4
 _SECONDS_PER_ENTRY = 2.5e-8
 _SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 6e-6
-_BYTES_PER_ENTRY = 110.0
+_SECONDS_PER_ENTRY_OF_SUBSTEP = 6e-9
+_SHADOW_SHARE = {"eyre": 0.25, "sdirk2": 0.5}  # of the time, added to estimate the time error
+_BYTES_PER_ENTRY = 180.0
 _ENTRIES_PER_RANK = 2_000_000
 _MOST_RANKS = 32
 _MOST_ADAPTIVE_STEPS = 5_000
@@ -41,13 +44,24 @@ def steps(run: PlannedRun) -> int:
     )
 
 
+def substeps(run: PlannedRun) -> int:
+    """Of explicit transport, which are two a step or more."""
+    if not (run.velocity_key and run.case.scheme.explicit_transport):
+        return 0
+    crossings = (top_speed(run) or 0) * run.case.time.end / run.size.thinnest
+    return max(2 * steps(run), round(min(2 * crossings, 1e18)))
+
+
 def solve_cost(run: PlannedRun, ranks: int) -> Cost:
     entries = _matrix_entries(run)
     # Moving fronts and chosen steps are harder to extrapolate, and need more iterations.
     effort = 2 if run.velocity_key or run.case.time.adaptive else 1
-    work = effort * _SECONDS_PER_ENTRY * entries
+    stages = 2 if run.case.time_method == "sdirk2" else 1
+    work = effort * stages * _SECONDS_PER_ENTRY * entries
     work += _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * run.size.cells * run.case.unsteady_flow
-    seconds = _TASK_SECONDS + (steps(run) + 20) * (_SECONDS_PER_STEP + work / ranks**0.7)
+    seconds = (steps(run) + 20) * (stages * _SECONDS_PER_STEP + work / ranks**0.7)
+    seconds += substeps(run) * _SECONDS_PER_ENTRY_OF_SUBSTEP * entries / ranks**0.7
+    seconds = _TASK_SECONDS + seconds * (1 + _SHADOW_SHARE[run.case.time_method])
     return Cost(seconds, _PROCESS_MB * ranks + _BYTES_PER_ENTRY * entries / 1e6)
 
 

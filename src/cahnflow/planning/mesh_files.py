@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from cahnflow.runtime.files import write_json
 from cahnflow.runtime.locks import cache_folder
@@ -12,14 +14,20 @@ from cahnflow.settings.section import KeyedError
 from cahnflow.settings.sizes import MeshSize
 
 
+def _survey_elsewhere(mesh: MeshFile) -> dict[str, Any]:
+    command = [sys.executable, "-m", "cahnflow.store.measure_mesh", mesh.file]
+    reader = subprocess.run(command, capture_output=True, text=True, check=False)
+    if reader.returncode != 0:
+        reason = reader.stderr.strip().splitlines()[-1:] or ["its reader crashed on it."]
+        raise KeyedError("mesh.file", reason[0])
+    return dict(json.loads(reader.stdout.splitlines()[-1]))
+
+
 @cache
-def file_size(mesh: MeshFile) -> MeshSize:
-    record = cache_folder("mesh-sizes") / f"{mesh.sha256}.json"
+def file_size(
+    mesh: MeshFile, survey: Callable[[MeshFile], dict[str, Any]] = _survey_elsewhere
+) -> MeshSize:
+    record = cache_folder("mesh-surveys") / f"{mesh.sha256}.json"
     if not record.exists():
-        command = [sys.executable, "-m", "cahnflow.store.measure_mesh", mesh.file]
-        reader = subprocess.run(command, capture_output=True, text=True, check=False)
-        if reader.returncode != 0:
-            reason = reader.stderr.strip().splitlines()[-1:] or ["its reader crashed on it."]
-            raise KeyedError("mesh.file", reason[0])
-        write_json(record, json.loads(reader.stdout.splitlines()[-1]))
+        write_json(record, survey(mesh))
     return MeshSize(**json.loads(record.read_text()))

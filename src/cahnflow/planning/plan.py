@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict
 
 from cahnflow.provenance.recipe import Recipe
 from cahnflow.refusal import InputError
-from cahnflow.settings.consistency import starts_differ
 from cahnflow.settings.sizes import MeshSize
 from cahnflow.settings.study_file import Figures, Resources
 from cahnflow.store.catalogue import Catalogue, Stored
@@ -107,15 +106,6 @@ class Plan(_Planned):
     def labels(self) -> dict[str, str]:
         """For each run, the first study that has it, and its swept values there."""
         return {run.key: f"{study} {label}" for study, label, run in [*self.named_runs()][::-1]}
-
-    def warnings(self, study: Study) -> list[str]:
-        cases = ((self.runs[run].case, self.runs[fine].case) for run, fine in study.comparisons)
-        if any(starts_differ(*pair) for pair in cases):
-            return [
-                "The reference draws other noise than its runs, so the errors do not measure "
-                "convergence. Start from a formula or a file."
-            ]
-        return []
 
     @cached_property
     def meshes(self) -> dict[str, PlannedRun]:

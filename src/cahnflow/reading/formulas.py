@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -73,8 +73,18 @@ def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
     """The values of a normalised formula, for variables that are numbers or arrays."""
     import numpy as np
 
+    def call(name: str, *operands: Any) -> Any:
+        return np.asarray(getattr(np, name)(*operands), dtype=float)
+
+    with np.errstate(all="ignore"):
+        return walk(formula, variables, call)
+
+
+def walk(formula: str, variables: Mapping[str, Any], call: Callable[..., Any]) -> Any:
+    """`call` gets NumPy's name of each operation, and what was found for its operands."""
+
     def apply(name: str, *operands: ast.expr) -> Any:
-        return np.asarray(getattr(np, name)(*map(value, operands)), dtype=float)
+        return call(name, *map(value, operands))
 
     def value(node: ast.expr) -> Any:
         match node:
@@ -90,12 +100,14 @@ def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
                 return apply(FUNCTIONS[name][0], *arguments)
         raise InputError(f"{excerpt(formula)} is not a checked formula.")
 
-    with np.errstate(all="ignore"):
-        return value(_parse(formula))
+    return value(_parse_checked(formula))
 
 
 def _parse(text: str) -> ast.expr:
     return ast.parse(text, mode="eval").body
+
+
+_parse_checked = lru_cache(maxsize=1024)(_parse)
 
 
 def _check_length(text: str) -> None:

@@ -12,6 +12,7 @@ import yaml
 
 import cahnflow
 from cahnflow.analysis.verdicts import judge
+from cahnflow.planning.doubts import warnings
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import read_json, write_text
 from cahnflow.store.tables import read_table
@@ -51,7 +52,7 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
     versions = pd.DataFrame([record["versions"] for record in records.values()])
     return {
         "name": study.name,
-        "warnings": plan.warnings(study),
+        "warnings": warnings(plan, study),
         "verdicts": judge(own),
         "figures": [
             picture

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from cahnflow.settings.case import Block, Round
 
-# The mean volume of a Gmsh cell over h to the power of the dimension.
+# Of Gmsh's meshes, by dimension. Lengths are in units of h.
 _CELL_VOLUME = {2: 0.235, 3: 0.0215}
+_THINNEST = {2: 0.4, 3: 0.12}
+_IRREGULARITY = {2: 0.01, 3: 0.09}
 
 
 class MeshSize(NamedTuple):
@@ -14,19 +16,30 @@ class MeshSize(NamedTuple):
     cells: float
     h: float
     volume: float
+    bounds: tuple[tuple[float, float], ...]
+    """The least and the greatest coordinate along each axis."""
+    thinnest: float
+    """The least height of a cell."""
+    irregularity: float
+    rippling: bool = False
+    """These two as `geometry.quality` measures them."""
 
 
 def shape_size(mesh: Block | Round) -> MeshSize:
     """Exact for a structured mesh; an estimate where Gmsh decides."""
     dimension = mesh.dimension
     if isinstance(mesh, Block):
-        volume = math.prod(mesh.size)
+        volume, bounds = math.prod(mesh.size), tuple((0.0, side) for side in mesh.size)
         if mesh.h is None:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
             cells: float = math.factorial(dimension) * math.prod(mesh.divisions)
-            return MeshSize(dimension, cells, math.hypot(*sides), volume)
+            thinnest = min(sides) / math.sqrt(2)
+            h, rippling = math.hypot(*sides), dimension == 3  # whose cubes are all cut alike
+            return MeshSize(dimension, cells, h, volume, bounds, thinnest, 0.0, rippling)
     else:
         volume = math.pi * (1 if dimension == 2 else 4 / 3) * min(mesh.radius, 1e30) ** dimension
+        bounds = ((-mesh.radius, mesh.radius),) * dimension
     assert mesh.h is not None
-    cells = volume / _CELL_VOLUME[dimension] * min(1 / mesh.h, 1e30) ** dimension
-    return MeshSize(dimension, max(cells, 4), mesh.h, volume)
+    cells = max(volume / _CELL_VOLUME[dimension] * min(1 / mesh.h, 1e30) ** dimension, 4)
+    thinnest = _THINNEST[dimension] * mesh.h
+    return MeshSize(dimension, cells, mesh.h, volume, bounds, thinnest, _IRREGULARITY[dimension])

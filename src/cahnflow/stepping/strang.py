@@ -6,7 +6,6 @@ from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.scheme import Carry
 from cahnflow.stepping.method import Method
 
-
 # Half of what the bounds allow, so that a step twice as long can double its sub-steps too, and a
 # comparison of the two sees their error.
 _COURANT = 0.5

@@ -2,13 +2,20 @@
 
 import json
 import sys
+from typing import Any
 
+from cahnflow.geometry.quality import survey
 from cahnflow.refusal import InputError
 from cahnflow.settings.case import MeshFile
 from cahnflow.store.foreign import read_mesh_file
 
+
+def survey_file(mesh: MeshFile) -> dict[str, Any]:
+    return survey(read_mesh_file(mesh))
+
+
 if __name__ == "__main__":
     try:
-        print(json.dumps(read_mesh_file(MeshFile(file=sys.argv[1])).summary()))
+        print(json.dumps(survey_file(MeshFile(file=sys.argv[1]))))
     except InputError as error:
         sys.exit(str(error))

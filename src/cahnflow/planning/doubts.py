@@ -1,0 +1,80 @@
+"""Why a study's numbers may mislead, though its runs are `ok`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from cahnflow.planning.plan import Plan, Study
+from cahnflow.settings.consistency import starts_differ
+from cahnflow.settings.sizes import MeshSize
+
+_SPOILING_SHARE = 0.05  # of the spread of u
+_IRREGULAR = {2: 0.05, 3: 0.12}  # above what Gmsh makes
+
+
+class Doubt(NamedTuple):
+    kind: str
+    size: float
+    text: str
+
+
+def warnings(plan: Plan, study: Study) -> list[str]:
+    """A line for each kind of doubt, about the run that it concerns most."""
+    names = {run.key: label for _, label, run in plan.of_study(study.name).named_runs()}
+    by_kind = defaultdict(list)
+    for key in study.run_keys:
+        for doubt in doubts_about(plan, key):
+            by_kind[doubt.kind].append((doubt, names[key]))
+    lines = []
+    for found in by_kind.values():
+        (worst, name), *others = sorted(found, key=lambda pair: -pair[0].size)
+        lines.append(f"{name}{f' (and {len(others)} more)' * bool(others)}: {worst.text}")
+    cases = ((plan.runs[run].case, plan.runs[fine].case) for run, fine in study.comparisons)
+    if any(starts_differ(*pair) for pair in cases):
+        lines.append(
+            "The reference draws other noise than its runs, so the errors do not measure "
+            "convergence. Start from a formula or a file."
+        )
+    return lines
+
+
+def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
+    run = plan.runs[key]
+    case = run.case
+    if case.scheme.name == "dg-upw" and case.model.mobility != "none":
+        yield from _about_mesh(run.size)
+    if (stored := plan.catalogue.run(run)) and stored.record["status"] == "ok":
+        remedy = "Lower time.tolerance" if case.time.adaptive else "Shorten time.step"
+        if case.time_method == "eyre":
+            remedy += ", or use edge-upw, or fem with time.method: sdirk2"
+        yield from _about_steps(stored.record, remedy)
+
+
+def _about_mesh(size: MeshSize) -> Iterator[Doubt]:
+    if size.rippling:
+        fault = "on this pattern of cells, it amplifies ripples of the cells' size"
+    elif size.irregularity > _IRREGULAR[size.dimension]:
+        fault = f"its vertices lie {size.irregularity:.0%} of a cell off the centres of their cells"
+    else:
+        return
+    text = f"dg-upw need not converge on this mesh: {fault}. Use edge-upw, or a mesh by Gmsh."
+    yield Doubt("mesh", size.cells, text)
+
+
+def _about_steps(record: dict[str, Any], remedy: str) -> Iterator[Doubt]:
+    share = record.get("time_error_share")
+    if share is None and "shadow" in record:
+        yield Doubt("no estimate", 0, "its time error could not be estimated.")
+    elif share is not None and share > _SPOILING_SHARE:
+        yield Doubt(
+            "time error",
+            share,
+            f"the time error spoils the field: it is estimated at {share:.0%} of the spread of u. "
+            f"{remedy}.",
+        )
+    if divided := record["iterations"].get("divided_steps"):
+        yield Doubt(
+            "divided steps",
+            divided,
+            f"{divided} step(s) were too long to solve, and were taken in parts. {remedy}.",
+        )

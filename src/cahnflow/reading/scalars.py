@@ -1,0 +1,40 @@
+"""A formula's value at one point, without NumPy, which the planner does not load."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+
+from cahnflow.reading.formulas import walk
+
+_NOT_IN_MATH: dict[str, Callable[..., float]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": math.pow,
+    "mod": operator.mod,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "abs": abs,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "minimum": min,
+    "maximum": max,
+    "where": lambda condition, a, b: a if condition else b,
+}
+
+
+def value_at(formula: str, variables: Mapping[str, float]) -> float:
+    """NaN where it has none."""
+    return float(walk(formula, variables, _call))
+
+
+def _call(name: str, *operands: float) -> float:
+    function = _NOT_IN_MATH.get(name) or getattr(math, name.replace("arc", "a"))
+    try:
+        return float(function(*operands))
+    except (ArithmeticError, ValueError):
+        return math.nan
