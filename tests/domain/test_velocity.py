@@ -11,7 +11,7 @@ from cahnflow.domain.velocity import Velocity
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import CellField, SimplexMesh
 from cahnflow.settings.case import Block, Cavity
-from support.cases import CUBE, ROOT, SCHEMES, VORTEX, formula, save_mesh
+from support.cases import CUBE, PAPERS_SCHEMES, ROOT, VORTEX, formula, save_mesh
 
 CAVITY = {"shape": "rectangle", "size": [2, 1], "h": 0.07}
 FULL = {"initial": formula("1"), "time": {"step": 0.01, "end": 1}}
@@ -97,7 +97,7 @@ def test_a_flow_that_would_break_the_bound_is_refused(solve, mesh, value, expect
         solve(mesh={"shape": mesh, "h": 0.2}, velocity=formula(value), **FULL)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", PAPERS_SCHEMES)
 def test_an_unsteady_flow_is_taken_at_the_new_time(solve, scheme):
     one_step = {"scheme": scheme, "time": {"step": 0.01, "end": 0.01}}
     growing = solve(velocity=formula([f"100*t*{v}" for v in VORTEX]), **one_step).field()["u"]

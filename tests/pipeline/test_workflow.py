@@ -9,7 +9,7 @@ import pytest
 
 import cahnflow
 from cahnflow.planning.planner import plan_file
-from support.cases import ROOT, random_mesh, save_mesh
+from support.cases import ROOT, assert_same_run, random_mesh, save_mesh
 from support.checkout import Checkout
 from support.processes import cli, jobs_of_dry_run, snakemake, solves_of_dry_run
 
@@ -193,7 +193,8 @@ def test_forcing_solves_again_and_keeps_the_earlier_result(copy):
     before = copy.table("wild")["folder"][0]
     snakemake(copy.folder, "results/wild/runs.csv", *RUN, "--forcerun", "solve")
     assert copy.table("wild")["folder"][0] == f"{before}.2"
-    assert cahnflow.load(before).history.equals(cahnflow.load(f"{before}.2").history)
+    # To round-off only: a kernel that was just compiled may round otherwise than a cached one.
+    assert_same_run(cahnflow.load(before), cahnflow.load(f"{before}.2"), tolerance=1e-12)
     assert copy.reruns() == jobs("figures wild", "report")
     cli(copy.folder, "clean", "study.yaml", "--remove")
     assert [os.path.lexists(path) for path in (before, f"{before}.2")] == [False, True]

@@ -57,8 +57,8 @@ def _about_mesh(size: MeshSize) -> Iterator[Doubt]:
         fault = f"its vertices lie {size.irregularity:.0%} of a cell off the centres of their cells"
     else:
         return
-    text = f"dg-upw need not converge on this mesh: {fault}. Use edge-upw, or a mesh by Gmsh."
-    yield Doubt("mesh", size.cells, text)
+    text = f"dg-upw converges slowly or not at all on this mesh: {fault}."
+    yield Doubt("mesh", size.cells, f"{text} Use edge-upw, or a mesh by Gmsh.")
 
 
 def _about_steps(record: dict[str, Any], remedy: str) -> Iterator[Doubt]:
