@@ -27,6 +27,7 @@ class Contender(NamedTuple):
     first_steps: int
     most_seconds: float = 2.0
     degree: int = 1
+    first_n: int = 24
 
     def __str__(self) -> str:
         return f"{self.name}{' P2' * (self.degree == 2)}, {self.method}"
@@ -40,12 +41,12 @@ class Trial(NamedTuple):
 
 
 _CONTENDERS = [
-    Contender("edge-upw", "sdirk2", 4),
+    Contender("edge-upw", "sdirk2", 8),
     Contender("fem", "eyre", 250, most_seconds=6),
     Contender("fem", "sdirk2", 16),
-    Contender("fem", "sdirk2", 16, degree=2),
-    Contender("dg-sip", "eyre", 125),
-    Contender("dg-sip", "sdirk2", 16),
+    Contender("fem", "sdirk2", 16, degree=2, first_n=12),
+    Contender("dg-sip", "eyre", 125, first_n=14),
+    Contender("dg-sip", "sdirk2", 16, first_n=14),
     Contender("dg-upw", "eyre", 30),
 ]
 
@@ -62,7 +63,7 @@ def precision(options: Namespace) -> Iterator[str]:
 
 def _front(contender: Contender, peclet: float) -> list[Trial]:
     """Refine the mesh or the step, whichever gains more for its cost; keep what nothing beats."""
-    trials = [best := _try(contender, peclet, 24 // contender.degree, contender.first_steps)]
+    trials = [best := _try(contender, peclet, contender.first_n, contender.first_steps)]
     while best.error > _ENOUGH and best.seconds < contender.most_seconds:
         finer = (round(1.2 * best.n), best.steps), (best.n, round(1.5 * best.steps))
         trials += (pair := [_try(contender, peclet, *setting) for setting in finer])

@@ -10,7 +10,7 @@ studies:
     velocity: {kind: expression, value: ["100*y", "-100*x"]}
     time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 20}
     sweep:
-      scheme.name: &schemes [edge-upw, dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
 
   # Two drops merge.
   aggregation: &aggregation
@@ -19,7 +19,7 @@ studies:
     initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
     time: {step: 1e-6, end: 1e-3, frames: 10}
     sweep:
-      scheme.name: *schemes
+      scheme.name: &schemes [edge-upw, dg-upw, fem]
 
   # A mixture separates in a lid-driven cavity. The paper goes on to t = 400.
   cavity:
@@ -29,7 +29,7 @@ studies:
     velocity: {kind: cavity, lid: "x*(2-x)"}
     time: {step: 1e-3, end: 5, snapshots: [1, 2.5], frames: 20}
     sweep:
-      scheme.name: [edge-upw, dg-upw, fem]
+      scheme.name: *schemes
 
   # Errors and orders against a finer run, which uses two ranks.
   convergence:
