@@ -16,10 +16,11 @@ from dolfinx.fem.petsc import NonlinearProblem
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.initial import initial_values
+from cahnflow.domain.sides import Sides
 from cahnflow.domain.velocity import Velocity
 from cahnflow.geometry.simplices import Floats, SimplexMesh
-from cahnflow.schemes.model import explicit_term
-from cahnflow.schemes.scheme import create_scheme
+from cahnflow.physics.law import Law
+from cahnflow.schemes.scheme import Problem, create_scheme
 from cahnflow.settings.case import Case, NoVelocity
 
 OPTIONS = {
@@ -33,7 +34,8 @@ OPTIONS = {
 def solve_plainly(case: Case, mesh: SimplexMesh) -> tuple[float, Floats]:
     """The seconds in the time loop, and the final u [cell, node] in the mesh's numbering."""
     domain = Domain(mesh, MPI.COMM_SELF)
-    scheme = create_scheme(case.scheme, case.model, domain)  # for its spaces and its UFL form
+    law = Law(case.model, case.parameters)
+    scheme = create_scheme(case.scheme, Problem(domain, law, Sides(case, domain)))  # for its form
     upwind = case.scheme.name == "dg-upw"
     spaces = [*scheme.spaces, scheme.spaces[1]] if upwind else scheme.spaces
     mixed = fem.functionspace(
@@ -55,11 +57,11 @@ def solve_plainly(case: Case, mesh: SimplexMesh) -> tuple[float, Floats]:
     problem = NonlinearProblem(form, x, petsc_options_prefix="plain_", petsc_options=OPTIONS)
 
     u_places, nodes = mixed.sub(0).dofmap.list, spaces[0].dofmap.list
-    x.x.array[u_places] = initial_values(case.initial, case.model, domain, scheme.u_degree)
-    explicit_term(u_old.x.array, g_old.x.array)
+    x.x.array[u_places] = initial_values(case.initial, law, domain, scheme.u_degree)
+    g_old.x.array[:] = scheme.potential.old_part(u_old.x.array)
     began = time.perf_counter()
     for _ in range(case.time.fixed_steps):
         u_old.x.array[nodes] = x.x.array[u_places]
-        explicit_term(u_old.x.array, g_old.x.array)
+        g_old.x.array[:] = scheme.potential.old_part(u_old.x.array)
         problem.solve()
     return time.perf_counter() - began, x.x.array[u_places][np.argsort(domain.cell_numbers)]

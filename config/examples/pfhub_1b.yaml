@@ -1,15 +1,18 @@
-# NIST's PFHub benchmark 1b, spinodal decomposition, with u = (c - 0.3) / 0.4.
-# Its free energy is 0.512 times the `energy` in the history. See docs/reproduction.md.
+# NIST's PFHub benchmark 1b, as its specification reads. The run's free_energy.csv is the upload.
 studies:
   pfhub_1b:
     mesh: {shape: rectangle, size: [200, 200], cells: 200}
-    model: {epsilon: 0.790569415042, peclet: 0.0625, mobility: constant} # epsilon^2 = 0.625
+    model:
+      range: [0.3, 0.7]
+      potential: {kind: expression, value: "5 * (u - 0.3)^2 * (0.7 - u)^2"}
+      kappa: 2
+      mobility: 5
     initial:
       kind: expression
       value: >
-        0.5 + 0.025 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
+        0.5 + 0.01 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
         + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))
-    scheme: {name: edge-upw}
+    scheme: edge-upw
     solver: {tolerance: 1e-7} # far below the time error; the mass is kept regardless
     ranks: 2
     time:

@@ -44,7 +44,7 @@ def outdated(checkout, study):
 def test_comments_docstrings_and_formatting_change_nothing(checkout, study):
     for file in checkout.source.rglob("*.py"):
         file.write_text(f'"""Other words."""\n# and a comment\n{file.read_text()}')
-    checkout.replace("schemes/model.py", "0.75", "(  7.5e-1  )")
+    checkout.replace("physics/potential.py", "1.5 *", "(  15e-1  ) *")
     call(["ruff", "format", "--line-length=60", "--isolated", "--no-cache", checkout.source])
     assert outdated(checkout, study) == set()
 
@@ -71,7 +71,7 @@ def test_an_edit_outdates_what_it_reaches(checkout, study, file, expected):
 
 
 def test_a_new_setting_or_scheme_changes_nothing_but_an_edited_method_does(checkout, study):
-    checkout.replace("settings/case.py", "    peclet: P", "    gravity: Real = 9.8\n    peclet: P")
+    checkout.replace("settings/model.py", "    peclet: P", "    gravity: Real = 9.8\n    peclet: P")
     checkout.replace(
         "settings/schemes.py",
         'SCHEMES = Forms("name", ',

@@ -12,12 +12,11 @@ from cahnflow.domain.distributed import Domain
 from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.simplices import SimplexMesh, quadrature, tabulate
 from cahnflow.runtime.forms import assemble_matrix
-from cahnflow.schemes.scheme import create_scheme
-from cahnflow.settings.case import Block, Model, Round
-from cahnflow.settings.schemes import DgSipSettings
+from cahnflow.settings.case import Block, Round
 from cahnflow.store.runs import final_field
 from support.cases import ROOT, SCHEMES, VORTEX, formula, save_mesh
 from support.processes import solve_on_ranks
+from support.schemes import scheme_on
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -110,7 +109,7 @@ def test_order_in_time(solve, scheme, method, expected):
 )
 def test_the_default_penalty_is_coercive(mesh, degree):
     domain = Domain(build_mesh(mesh), MPI.COMM_SELF)
-    scheme = create_scheme(DgSipSettings(name="dg-sip", degree=degree), Model(epsilon=1), domain)
+    scheme = scheme_on(domain, scheme={"name": "dg-sip", "degree": degree})
     form = scheme.diffusion(1.0, Trial(scheme.space), Test(scheme.space), 1.0)
     constant, second = eigvalsh(assemble_matrix(form, domain.comm)[:, :], subset_by_index=[0, 1])
     assert abs(constant) < 1e-10 < second

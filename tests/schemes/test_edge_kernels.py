@@ -8,6 +8,7 @@ from dolfinx import fem
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import Flow
+from cahnflow.domain.sides import Sides
 from cahnflow.domain.solenoidal import Solenoidal
 from cahnflow.domain.velocity import Velocity
 from cahnflow.settings.case import Case
@@ -26,7 +27,7 @@ def prepare(dimension, mobility, **sections):
     values = Solenoidal(domain)(Velocity(case.velocity, domain).at(0))
     velocity = fem.Function(domain.space("DG", 2, dimension))
     velocity.x.array.reshape(-1, dimension)[velocity.function_space.dofmap.list] = values
-    stepper = Stepper(case, domain, Flow(lambda _: values, True, True, None))
+    stepper = Stepper(case, domain, Sides(case, domain), Flow(lambda _: values, True, True, None))
     return stepper, PlainEdges(domain, case.model, velocity)
 
 

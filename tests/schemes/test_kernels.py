@@ -10,17 +10,16 @@ from scipy import sparse
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.runtime.forms import compile_form
-from cahnflow.schemes.model import explicit_term, potential
-from cahnflow.schemes.scheme import create_scheme
-from cahnflow.settings.case import Model
-from cahnflow.settings.schemes import SCHEMES
-from support.cases import random_mesh
+from support.cases import SCHEMES, formula, random_mesh
+from support.schemes import scheme_on
 
 DT = 0.3
+OWN = {"range": [-1, 2], "potential": formula("(1 - u^2)^2 + sin(u)"), "mobility": "1 + u^2"}
 VARIANTS = [
     *[(d, "degenerate", {"name": name}) for d in (2, 3) for name in ("dg-upw", "fem", "dg-sip")],
     *[(d, "degenerate", {"name": name, "degree": 2}) for d in (2, 3) for name in ("fem", "dg-sip")],
     *[(2, "constant", {"name": name}) for name in ("dg-upw", "fem", "dg-sip")],
+    *[(2, "own", {"name": name}) for name in ("dg-upw", "fem", "dg-sip")],
     (2, "none", {"name": "dg-upw"}),
     (2, "degenerate", {"name": "dg-upw", "projection": "consistent"}),
     (2, "degenerate", {"name": "fem", "explicit_term": "integrated"}),
@@ -36,8 +35,8 @@ def dense(matrix):
 def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options):
     rng = np.random.default_rng(1)
     domain = Domain(random_mesh(1, dimension, 5 - dimension), MPI.COMM_SELF)
-    model = Model(epsilon=0.2, peclet=3, mobility=mobility)
-    scheme = create_scheme(SCHEMES.select(options)(**options), model, domain)
+    model = {"epsilon": 0.2, "peclet": 3} | (OWN if mobility == "own" else {"mobility": mobility})
+    scheme = scheme_on(domain, scheme=options, model=model)
     upwind = options["name"] == "dg-upw"
 
     velocity = fem.Function(domain.space("P", 2, dimension))
@@ -60,7 +59,7 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
     if eliminated:
         new[2].x.array[:] = scheme.fields(x)["w"].values
     u_old.x.array[:] = old.array[scheme.layout.owned[0]]
-    explicit_term(u_old.x.array, g_old.x.array)
+    g_old.x.array[:] = scheme.potential.old_part(u_old.x.array)
     mixed = ufl.MixedFunctionSpace(*(space.clone() for space in spaces))
     form = scheme.definition(
         new,
@@ -90,8 +89,32 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
     np.testing.assert_allclose(ours, jacobian, atol=1e-12 * abs(jacobian).max(), rtol=0)
 
 
-def test_the_splitting_adds_up_to_the_slope_of_the_potential():
-    u, g = np.linspace(-1.03, 2.03, 50), np.empty(50)
-    explicit_term(u, g)
-    slopes = [(potential(s + 1e-6) - potential(s - 1e-6)) / 2e-6 for s in u]
-    np.testing.assert_allclose(0.75 * u + g, slopes, atol=1e-9)
+@pytest.mark.parametrize(
+    ("name", "method", "potential"),
+    [
+        *[(name, "eyre", "quartic") for name in SCHEMES],
+        *[(name, "sdirk2", "quartic") for name in SCHEMES[1:]],
+        *[(name, "eyre", {"kind": "flory-huggins", "chi": 3}) for name in ("dg-upw", "edge-upw")],
+    ],
+    ids=str,
+)
+def test_the_jacobian_has_the_source_the_walls_and_the_open_sides(name, method, potential):
+    rng, domain = np.random.default_rng(1), Domain(random_mesh(1, 2, 3), MPI.COMM_SELF)
+    model = {"kappa": 0.01, "potential": potential, "mobility": "(u*(1-u))^2", "source": "x*u^2"}
+    scheme = scheme_on(
+        domain,
+        scheme=name,
+        model=model,
+        boundary={"contact_angle": {"all": 50}, "inflow": {"left": 0.2}, "outflow": ["right"]},
+        time={"step": DT, "end": 1, "method": method},
+    )
+    scheme.set_step(DT, np.tile([1.0, 0.0], (len(domain.local.cells), 6, 1)))
+    x, change, product, ahead, behind = scheme.layout.vectors(5)
+    x.array[:], change.array[:] = rng.uniform(0.1, 0.9, (2, len(x.array)))
+    scheme.jacobian(x.array, matrix := scheme.create_jacobian())
+    matrix.mult(change.changed(), product.vec)
+    for out, shift in (ahead, 1e-6), (behind, -2e-6):
+        x.array += shift * change.array
+        x.changed()
+        scheme.residual(x, out)
+    np.testing.assert_allclose(product.array, (ahead.array - behind.array) / 2e-6, atol=1e-8)

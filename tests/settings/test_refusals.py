@@ -28,6 +28,13 @@ def start(value):
     return {"initial": f'{{kind: expression, value: "{value}"}}'}
 
 
+def model(keys):
+    return {"model": f"{{epsilon: 0.05, {keys}}}"}
+
+
+LOGARITHM = model("potential: {kind: flory-huggins, chi: 3}")
+
+
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
@@ -79,6 +86,37 @@ def start(value):
         ({"reference": "{mesh.cells: 8}"}, "reference: it is no finer than its runs"),
         ({"reference": "{mesh.cells: 4, time.step: 1e-4}"}, "no finer"),
         ({"reference": "{mesh.cells: 16, time.end: 1}"}, "both need one time.end"),
+        ({"model": "{epsilon: 1, kappa: 1}"}, "model.kappa: give either"),
+        (model("range: [1, -1]"), "model.range: its first end"),
+        (model("range: 2"), "model.range: write its two ends"),
+        (model("mobility: degenrate"), "Did you mean 'degenerate'?"),
+        (model("mobility: -2"), "model.mobility: it is -2"),
+        (model("mobility: u*(1-u), range: [-1, 1]"), "may not be negative"),
+        (model("source: k*u"), "model.source: unknown name 'k'"),
+        (model("potential: {kind: expression, value: x*u}"), "potential.value: unknown name 'x'"),
+        (model("potential: {kind: expression, value: log(u - 0.5)}"), "no value at u = 0.125"),
+        (model("potential: {kind: expression, value: sqrt(u)}"), "does not push u away"),
+        (model("potential: flory-huggins"), "model.potential.chi: this key is required"),
+        (LOGARITHM | {"scheme": "fem"}, "A logarithm needs one of: dg-upw, edge-upw"),
+        (LOGARITHM | {"initial": "{kind: circles, centres: [[0, 0]]}"}, "strictly inside"),
+        (LOGARITHM | {"velocity": "{kind: cavity, conserve: false}"}, "Conserve the flow"),
+        ({"initial": "{kind: random, mean: 0.4}"}, "initial.mean: a uniform distribution takes"),
+        *[({"parameters": f"{{{n}: 1}}"}, "has this name") for n in ("T", "Pi", "u", "SIN")],
+        ({"parameters": "{a: 1, A: 2}"}, "duplicate key"),
+        ({"parameters": "{2a: 1}"}, "begins with a letter"),
+        ({"boundary": "{periodic: [z]}"}, "boundary.periodic: the mesh is 2D"),
+        ({"boundary": "{contact_angle: {botom: 60}}"}, "Did you mean 'bottom'?"),
+        ({"boundary": "{contact_angle: {top: 200}}"}, "contact_angle.top: got 200"),
+        ({"boundary": "{periodic: x, contact_angle: {left: 9}}"}, "'left' is periodic"),
+        ({"boundary": "{inflow: {left: 0}, outflow: [left]}"}, "stands under inflow too"),
+        ({"boundary": "{outflow: [right]}"}, "only a flow carries u"),
+        (
+            model("potential: {kind: expression, value: u^2}")
+            | {"boundary": "{contact_angle: {top: 9}}"},
+            "an angle needs two phases",
+        ),
+        ({"reference": "{exact: u}"}, "reference.exact: unknown name 'u'"),
+        ({"reference": "{exact: x, mesh.cells: 9}"}, "either 'exact' or"),
         (start("__import__('os').getcwd()"), "initial.value: a formula may not contain Call"),
         (start("x.real"), "may not contain Attribute"),
         (start("open(x)"), "unknown function 'open'"),

@@ -79,7 +79,7 @@ def test_pfhub_through_the_separation(tmp_path):
     history = cahnflow.solve_case(case, tmp_path).history.set_index("t")
     # From a cosine-spectral solution with 200 x 200 modes and steps of 0.02.
     np.testing.assert_allclose(
-        0.512 * history.energy[[0, 5, 10, 20]], [319.04, 317.02, 304.13, 209.42], rtol=0.01
+        history.energy[[0, 5, 10, 20]], [319.04, 317.02, 304.13, 209.42], rtol=0.01
     )
 
 

@@ -1,4 +1,4 @@
-"""edge-upw as docs/method.md states it, with dense matrices over all pairs of vertices."""
+"""edge-upw as docs/edge-upw.md states it, with dense matrices over all pairs of vertices."""
 
 import numpy as np
 import ufl

@@ -32,6 +32,29 @@ CASES = {
         velocity=formula(VORTEX),
         time={"step": 0.01, "end": 0.1, "adaptive": True},
     ),
+    **{
+        f"{name}, own model": small_case(
+            scheme=name,
+            model={
+                "range": [-1, 1],
+                "kappa": 1e-3,
+                "potential": formula("(1 - u^2)^2"),
+                "mobility": "2 + u",
+                "source": "x - u",
+            },
+            velocity=formula([1, 1]),
+            boundary={"periodic": ["y"], "inflow": {"left": "y - t"}, "outflow": ["right"]},
+        )
+        for name in SCHEMES
+    },
+    **{
+        f"{name}, wetting logarithm": small_case(
+            scheme=name,
+            model=_CONSTANT | {"potential": {"kind": "flory-huggins", "chi": 3}},
+            boundary={"contact_angle": {"bottom": 60}},
+        )
+        for name in ("dg-upw", "edge-upw")
+    },
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

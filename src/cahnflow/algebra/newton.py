@@ -110,7 +110,7 @@ class Newton:
         with self._blaming_options():
             self._prefix = configure(snes, options).prefix
         snes.setConvergenceTest(self._judge)
-        if hold := self._scheme.hold_iterate:
+        if hold := self._scheme.holding:
             snes.setLineSearchPreCheck(lambda x, update: hold(x.array_r, update.array_w) or True)
         self._ksp, self._line_search = snes.getKSP(), options["snes_linesearch_type"]
         self._jacobian.attach(self._ksp, self._solvers[0].setup_cost)

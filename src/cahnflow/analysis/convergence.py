@@ -40,15 +40,15 @@ def write_errors_tables(plan: Plan, study: Study) -> None:
 
 def _errors(plan: Plan, row: Row) -> dict[str, object]:
     assert row.reference
-    run, reference = plan.stored(row.run).record, plan.stored(row.reference).record
+    run, exact = plan.stored(row.run).record, row.reference in plan.solutions
     found = plan.errors(row.run, row.reference)
     assert found is not None
-    unmatched = run["status"] == "ok" != reference["status"]
+    unmatched = not exact and run["status"] == "ok" != plan.stored(row.reference).record["status"]
     return {
         "h": run["h"],
         "step": run["settings"]["time"]["step"],
         **{measure: found.get(measure, math.nan) for measure in MEASURES},
         "status": "reference diverged" if unmatched else run["status"],
         "run": run_folder(plan, row.run),
-        "reference": run_folder(plan, row.reference),
+        "reference": "exact" if exact else run_folder(plan, row.reference),
     }

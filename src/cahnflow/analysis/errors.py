@@ -2,11 +2,16 @@
 
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from cahnflow.geometry.checks import spell
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import CellField, Floats, SimplexMesh, quadrature, tabulate
+from cahnflow.reading.derivatives import derive
+from cahnflow.reading.formulas import on_arrays
+from cahnflow.refusal import InputError
 from cahnflow.store.runs import Run, final_field
 
 _CHUNK = 50_000  # cells at a time, which bounds the memory
@@ -23,6 +28,35 @@ def compare_runs(run: Run, reference: Run) -> dict[str, float]:
         _reference_field(reference.folder, reference.record["loop_seconds"]),
     )
     return true_norms(coarse, fine) | paper_measure(coarse, fine)
+
+
+def compare_with_exact(run: Run, formula: str) -> dict[str, float]:
+    if run.status != "ok":
+        return {}
+    field, solution = final_field(run), _Solution(formula, run.record["t"])
+    values, slopes = _squared_distances(field, solution)
+    sampled = CellField(field.mesh, solution.values_at(field.mesh.points)[field.mesh.cells])
+    return {"l2": values**0.5, "h1": (values + slopes) ** 0.5} | _against_hats(field, sampled)
+
+
+class _Solution(NamedTuple):
+    formula: str
+    t: float
+
+    def values_at(self, points: Floats, by: str = "") -> Floats:
+        variables = {"z": 0.0, "t": self.t} | dict(zip("xyz", points.T, strict=False))
+        found = np.broadcast_to(
+            derive(self.formula, variables, on_arrays, by, len(by)), len(points)
+        )
+        if not (finite := np.isfinite(found)).all():
+            raise InputError(
+                f"reference.exact: it or its gradient is NaN or infinite at "
+                f"{spell(points[finite.argmin()])}. Mend the formula."
+            )
+        return found
+
+    def gradients_at(self, points: Floats) -> Floats:
+        return np.column_stack([self.values_at(points, axis) for axis in "xyz"[: points.shape[1]]])
 
 
 @lru_cache(1)
@@ -43,34 +77,43 @@ def paper_measure(run: CellField, reference: CellField) -> dict[str, float]:
     sampled = CellField(
         mesh, reference.at(*_locator(reference.mesh).locate(mesh.points))[mesh.cells]
     )
+    return _against_hats(run, sampled)
+
+
+def _against_hats(run: CellField, sampled: CellField) -> dict[str, float]:
     values, slopes = _squared_distances(run, sampled)
     if not _is_continuous(run):
         values, _ = _squared_distances(_project_on_hats(run), sampled)
     return {"l2_paper": values**0.5, "h1_paper": values**0.5 + slopes**0.5}
 
 
-def _squared_distances(host: CellField, other: CellField) -> tuple[float, float]:
+def _squared_distances(host: CellField, other: CellField | _Solution) -> tuple[float, float]:
     """Of the values and of the gradients, cell by cell, by quadrature on the host's mesh."""
     mesh = host.mesh
-    places, weights = quadrature(mesh.dimension, 2 * max(host.degree, other.degree))
+    degree = host.degree + 2 if isinstance(other, _Solution) else max(host.degree, other.degree)
+    places, weights = quadrature(mesh.dimension, 2 * degree)
     basis, basis_slopes = tabulate(host.degree, places)
-    locator = None if other.mesh is mesh else Locator(other.mesh)
+    locator = None if isinstance(other, _Solution) or other.mesh is mesh else Locator(other.mesh)
     values = slopes = 0.0
     for start in range(0, len(mesh.cells), _CHUNK):
         chunk = slice(start, start + _CHUNK)
         part = SimplexMesh(mesh.points, mesh.cells[chunk])
-        if locator:
-            found = locator.locate(part.positions(places).reshape(-1, mesh.dimension))
+        points = part.positions(places).reshape(-1, mesh.dimension)
+        if isinstance(other, _Solution):
+            theirs, their_slopes = other.values_at(points), other.gradients_at(points)
         else:
             cells = np.arange(start, start + len(part.cells))
-            found = np.repeat(cells, len(places)), np.tile(places, (len(cells), 1))
+            found = (
+                locator.locate(points)
+                if locator
+                else (np.repeat(cells, len(places)), np.tile(places, (len(cells), 1)))
+            )
+            theirs, their_slopes = other.at(*found), other.gradient_at(*found)
         shares = np.outer(part.volumes, weights).ravel()
         own_slopes = np.tensordot(host.values[chunk], basis_slopes, (1, 1)) @ part.axis_gradients
         own_values = (host.values[chunk] @ basis.T).ravel()
-        values += float(shares @ (own_values - other.at(*found)) ** 2)
-        slopes += (
-            shares @ (own_slopes.reshape(len(shares), -1) - other.gradient_at(*found)) ** 2
-        ).sum()
+        values += float(shares @ (own_values - theirs) ** 2)
+        slopes += (shares @ (own_slopes.reshape(len(shares), -1) - their_slopes) ** 2).sum()
     return float(values), float(slopes)
 
 

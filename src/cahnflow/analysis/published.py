@@ -49,6 +49,8 @@ def _physics(case: Case) -> tuple[Any, ...]:
     return (
         shape,
         case.model,
+        case.boundary,
+        case.time_method,
         case.initial,
         getattr(case.velocity, "value", case.velocity.kind),
         time,

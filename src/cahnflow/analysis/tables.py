@@ -5,17 +5,30 @@ from typing import Any
 
 import pandas as pd
 
+from cahnflow.analysis.coarsening import fit_coarsening
 from cahnflow.analysis.latex import to_latex
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_text
+from cahnflow.store.runs import Run
 from cahnflow.store.tables import write_table
 
 SEED = "initial.seed"
 _RECORDED = (
     *("status", "cells", "h", "steps", "min_u", "max_u", "mass_drift", "energy", "ranks"),
     *("loop_seconds", "t", "interface", "characteristic_length", "time_error", "time_error_share"),
+    *("drops", "mean_drop_size", "largest_drop_size", "structure_length", "net_inflow", "produced"),
 )
-_AVERAGED = ("min_u", "max_u", "energy", "interface", "characteristic_length")
+_AVERAGED = (
+    "min_u",
+    "max_u",
+    "energy",
+    "interface",
+    "characteristic_length",
+    "drops",
+    "mean_drop_size",
+    "structure_length",
+    "coarsening_exponent",
+)
 
 
 def write_runs_tables(plan: Plan, study: Study) -> None:
@@ -45,11 +58,12 @@ def run_folder(plan: Plan, key: str) -> str:
 
 
 def _outcome(plan: Plan, key: str) -> dict[str, Any]:
-    record = plan.stored(key).record
+    record, fit = plan.stored(key).record, fit_coarsening(Run(plan.stored(key).folder))
     divergence, flux = record["divergence"] or {}, record["velocity"] or {}
     return {
         "run": run_folder(plan, key),
         **{column: record.get(column) for column in _RECORDED},
+        "coarsening_exponent": fit and fit.exponent,
         "net_flux": flux.get("net_flux_given"),
         "flux_correction": flux.get("correction"),
         "diverged_step": divergence.get("step"),

@@ -36,25 +36,46 @@ def _runs(records: list[dict[str, Any]]) -> Finding:
     return Finding(True, f"{len(records)} finished")
 
 
+def range_of(record: dict[str, Any]) -> tuple[float, float]:
+    low, high = record["settings"]["model"].get("range", (0, 1))
+    return low, high
+
+
+def excess(record: dict[str, Any]) -> float:
+    """How far u got outside its range, as a share of that."""
+    a, b = range_of(record)
+    return float(max(0, a - record["min_u"], record["max_u"] - b) / (b - a))
+
+
 def _bounds(records: list[dict[str, Any]]) -> Finding:
-    low, high = min(r["min_u"] for r in records), max(r["max_u"] for r in records)
-    if low >= -BOUNDS_MARGIN and high <= 1 + BOUNDS_MARGIN:
-        return Finding(True, "stays within [0, 1]")
-    top = f"1 + {high - 1:.2g}" if 0 < high - 1 < 1e-3 else f"{high:.4g}"
-    return Finding(False, f"leaves [0, 1]: {low:.3g} to {top}")
+    a, b = ends = range_of(worst := max(records, key=excess))
+    alike = [record for record in records if range_of(record) == ends]
+    if excess(worst) <= BOUNDS_MARGIN:
+        return Finding(
+            True, f"stays within {f'[{a:g}, {b:g}]' if alike == records else 'its range'}"
+        )
+    low, high = min(r["min_u"] for r in alike), max(r["max_u"] for r in alike)
+    bottom = f"{a:g} − {a - low:.2g}" if a and 0 < a - low < 1e-2 * abs(a) else f"{low:.3g}"
+    top = f"{b:g} + {high - b:.2g}" if 0 < high - b < 1e-3 * abs(b) else f"{high:.4g}"
+    return Finding(False, f"leaves [{a:g}, {b:g}]: {bottom} to {top}")
 
 
 def _mass(records: list[dict[str, Any]]) -> Finding:
     drift = max(record["mass_drift"] for record in records)
     kept = drift <= MASS_MARGIN
-    return Finding(kept, f"{'kept to' if kept else 'drifts by'} {drift:.1e}")
+    how = "balanced" if any({"net_inflow", "produced"} & r.keys() for r in records) else "kept"
+    return Finding(kept, f"{f'{how} to' if kept else 'drifts by'} {drift:.1e}")
 
 
 def _energy(records: list[dict[str, Any]]) -> Finding:
-    at_rest = [record for record in records if record["velocity"] is None]
+    at_rest = [
+        record for record in records if record["velocity"] is None and "produced" not in record
+    ]
     if not at_rest:
-        return Finding(None, "may rise: the flow does work")
-    rise = max(r["energy_rise"] / max(r["first_energy"], 1e-12) for r in at_rest)
+        return Finding(None, "may rise: a flow or a source does work")
+    rise = max(
+        r["energy_rise"] / max(abs(r["first_energy"]), abs(r["energy"]), 1e-12) for r in at_rest
+    )
     if rise <= ENERGY_MARGIN:
         return Finding(True, "never rises")
     return Finding(False, f"rises by up to {rise:.1e} of its start in a step")

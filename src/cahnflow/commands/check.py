@@ -3,11 +3,15 @@
 from pathlib import Path
 
 from cahnflow.commands.display import memory, table
+from cahnflow.physics.statement import state_model
 from cahnflow.planning import costs
 from cahnflow.planning.agenda import Agenda
 from cahnflow.planning.costs import duration
 from cahnflow.planning.doubts import warnings
+from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import plan_file
+
+_MOST_RUNS, _MOST_MODELS = 500, 6
 
 
 def main(study: Path) -> None:
@@ -22,6 +26,8 @@ def main(study: Path) -> None:
             [name, label, cells, steps, ranks, duration(cost.seconds), memory(cost.memory_mb)]
         )
     print(table(["study", "run", "cells", "steps", "ranks", "time", "memory"], rows))
+    for statement, studies in _models(plan):
+        print(f"\nThe model of {', '.join(studies)}: {statement}")
     if count := costs.substeps(most := max(plan.runs.values(), key=costs.substeps)):
         print(
             f"\n{most.case.scheme.name} follows the flow in sub-steps, whose number follows the "
@@ -40,3 +46,13 @@ def main(study: Path) -> None:
         f"\n{study} is valid: {len(plan.runs)} distinct run(s), of which {len(left)} are still to "
         f"solve, in roughly {duration(seconds)} on one core."
     )
+
+
+def _models(plan: Plan) -> list[tuple[str, list[str]]]:
+    """The first few distinct ones of each study, with the studies that have them."""
+    users: dict[str, list[str]] = {}
+    for study in plan.studies.values():
+        cases = (plan.runs[row.run].case for row in study.rows[:_MOST_RUNS])
+        for statement in [*dict.fromkeys(map(state_model, cases))][:_MOST_MODELS]:
+            users.setdefault(statement, []).append(study.name)
+    return list(users.items())

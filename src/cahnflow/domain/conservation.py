@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx import la
 
 from cahnflow.domain.distributed import Domain
+from cahnflow.domain.sides import Sides
 from cahnflow.geometry.simplices import Floats, lagrange_nodes, quadrature, tabulate
 
 _ROUND_OFF = 2e-15  # of the largest flux
@@ -19,8 +20,12 @@ _DIRECT_CELLS = {2: 300_000, 3: 30_000}
 
 
 class FluxBalance:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, sides: Sides | None = None) -> None:
         self._domain, self._facets = domain, domain.facets
+        self._open = sides.open if sides else np.zeros_like(self._facets.is_wall)
+        self.closed = self._facets.is_wall & ~self._open
+        # What enters is kept as given, if there is an outflow to take up the difference.
+        self._outlets = sides.outflow if sides and sides.has_outflow else self._open
         dimension = domain.dimension
         points, weights = quadrature(dimension - 1, 2)
         self._facet_means = np.array(
@@ -41,9 +46,9 @@ class FluxBalance:
         )
 
     def net_flux(self, velocity: Floats) -> Floats:
-        """Out of each own cell through its interior facets, which alone carry terms."""
+        """Out of each own cell through its interior and open facets, which alone carry terms."""
         own = self.outflows(velocity)[: self._domain.owned]
-        return np.asarray(np.where(self._facets.is_wall, 0, own).sum(axis=1))
+        return np.asarray(np.where(self.closed, 0, own).sum(axis=1))
 
     def norm(self, velocity: Floats) -> float:
         own = velocity[: self._domain.owned]
@@ -55,15 +60,17 @@ class FluxBalance:
         domain, facets = self._domain, self._facets
         given = self.outflows(velocity)
         fluxes = given[facets.cells[:, 0], facets.opposite[:, 0]]
+        through = np.where(self._open, given[: domain.owned], 0)
         enough = _ROUND_OFF * domain.largest(np.abs(given))
         # Each pass removes the error that the linear solver left in the one before.
         for _ in range(4):
-            net = self._by_cell(fluxes).sum(axis=1)
+            net = self._by_cell(fluxes, through).sum(axis=1)
             if domain.largest(np.abs(net)) <= enough:
                 break
-            pressure = self._pressure(net)[facets.cells]
-            fluxes = fluxes - self._conductances * (pressure[:, 0] - pressure[:, 1])
-        strengths = (self._by_cell(fluxes) - given) / (
+            pressure = self._pressure(net)
+            fluxes = fluxes + self._conductances * np.diff(pressure[facets.cells])[:, 0]
+            through = through - self._outlet_conductances * pressure[: domain.owned, None]
+        strengths = (self._by_cell(fluxes, through) - given) / (
             domain.dimension * domain.local.volumes[:, None]
         )
         # The field (x - vertex) / (d |K|) has unit flux opposite its vertex, and none elsewhere.
@@ -71,11 +78,12 @@ class FluxBalance:
         weights = strengths.sum(axis=1)[:, None, None] * nodes - strengths[:, None, :]
         return np.asarray(velocity + weights @ self._corners)
 
-    def _by_cell(self, fluxes: Floats) -> Floats:
+    def _by_cell(self, fluxes: Floats, through_open: Floats) -> Floats:
         """Facet fluxes as outflows of both their cells, on every rank that has the cell."""
         vector = la.vector(self._cell_map, self._domain.dimension + 1)
         outflows = vector.array.reshape(-1, self._domain.dimension + 1)
         outflows[self._facets.cells, self._facets.opposite] = fluxes[:, None] * [1, -1]
+        outflows[: self._domain.owned] += through_open
         vector.scatter_reverse(la.InsertMode.add)
         vector.scatter_forward()
         return np.array(outflows)
@@ -97,6 +105,12 @@ class FluxBalance:
         return self._facets.areas**2 / self._domain.local.volumes[self._facets.cells].sum(axis=1)
 
     @cached_property
+    def _outlet_conductances(self) -> Floats:
+        own = slice(self._domain.owned)
+        squares = (self._facets.outward[own] ** 2).sum(axis=2)
+        return np.asarray(self._outlets * squares / self._domain.local.volumes[own, None])
+
+    @cached_property
     def _laplacian_solver(self) -> PETSc.KSP:
         domain = self._domain
         pairs = self._cell_map.local_to_global(self._facets.cells.ravel().astype(np.int32))
@@ -108,6 +122,9 @@ class FluxBalance:
         # The slightly heavier diagonal fixes the constant on each connected piece of the mesh.
         entries = self._conductances[:, None] * [1 + 1e-12, -1, -1, 1 + 1e-12]
         matrix.setValuesRCV(pairs, pairs, entries, PETSc.InsertMode.ADD)
+        rows = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)[:, None]
+        outlets = self._outlet_conductances.sum(axis=1, keepdims=True)
+        matrix.setValuesRCV(rows, rows, outlets, PETSc.InsertMode.ADD)
         matrix.assemble()
         solver = PETSc.KSP().create(domain.comm)
         solver.setOperators(matrix)

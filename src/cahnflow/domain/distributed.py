@@ -9,18 +9,29 @@ from mpi4py import MPI
 import basix.ufl
 import dolfinx
 import numpy as np
+import ufl
 
 from cahnflow.domain.facets import Facets
+from cahnflow.geometry.periodic import joined, lie_on, unfolded
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh, cell_type, lagrange_nodes
 
 
 class Domain:
     """Arrays over cells list this rank's own cells first, and then their neighbours."""
 
-    def __init__(self, whole: SimplexMesh | None, comm: MPI.Comm) -> None:
-        """Collective; only rank 0 needs the whole mesh."""
+    def __init__(
+        self, whole: SimplexMesh | None, comm: MPI.Comm, periodic: tuple[int, ...] = ()
+    ) -> None:
+        """Collective; only rank 0 needs the whole mesh. It is joined along the `periodic` axes."""
         self.comm = comm
         self.dimension: int = comm.bcast(whole and whole.dimension)
+        self.bounds: Floats = comm.bcast(
+            whole and np.array([whole.points.min(0), whole.points.max(0)])
+        )
+        """The least and the greatest coordinate along each axis."""
+        self.periods = {axis: self.bounds[:, axis] for axis in periodic}
+        if comm.rank == 0 and whole and periodic:
+            whole = joined(whole, periodic)
         if comm.rank > 0 or whole is None:
             whole = SimplexMesh(
                 np.empty((0, self.dimension)), np.empty((0, self.dimension + 1), int)
@@ -38,8 +49,26 @@ class Domain:
         self.cell_numbers: Indices = np.array(self.mesh.topology.original_cell_index)
         self.vertex_count: int = geometry.index_map().size_global
         self.vertex_numbers: Indices = np.array(geometry.input_global_indices)
+        if periodic:
+            self._unfold(element)
         self.volume = self.total(self.local.volumes[: self.owned])
         self._shared: dict[Hashable, Any] = {}
+
+    def _unfold(self, element: Any) -> None:
+        """Keep the joined topology, which makes all spaces periodic, with true cell shapes."""
+        self.local, behind = unfolded(self.local, self.periods)
+        self.vertex_numbers = self.vertex_numbers[behind]
+        geometry = dolfinx.mesh.create_geometry(
+            dolfinx.common.IndexMap(self.comm, len(behind)),
+            self.local.cells,
+            dolfinx.fem.coordinate_element(element.basix_element),
+            self.local.points,
+            self.vertex_numbers,
+        )
+        parts = self.mesh.topology._cpp_object, geometry._cpp_object
+        self.mesh = dolfinx.mesh.Mesh(
+            dolfinx.cpp.mesh.Mesh_float64(self.comm, *parts), ufl.Mesh(element)
+        )
 
     def shared[T](self, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gives, made once for all the runs on this mesh."""
@@ -52,17 +81,11 @@ class Domain:
         topology = self.mesh.topology
         topology.create_connectivity(self.dimension, self.dimension - 1)
         of_cells = topology.connectivity(self.dimension, self.dimension - 1).array
-        return Facets(self.local, of_cells, self.cell_numbers, self.owned)
+        return Facets(self.local, self.vertex_numbers, of_cells, self.cell_numbers, self.owned)
 
     @cached_property
     def h(self) -> float:
         return self.largest(self.local.diameters)
-
-    @cached_property
-    def bounds(self) -> Floats:
-        """The least and the greatest coordinate along each axis."""
-        least = [-self.largest(-x) for x in self.local.points.T]
-        return np.array([least, [self.largest(x) for x in self.local.points.T]])
 
     def space(self, family: str, degree: int, *shape: int) -> dolfinx.fem.FunctionSpace:
         element = family, degree, shape or None
@@ -73,6 +96,9 @@ class Domain:
         dofmap = self.space(family, degree).dofmap.list
         positions = np.zeros((dofmap.max(initial=-1) + 1, self.dimension))
         positions[dofmap] = self.local.positions(lagrange_nodes(self.dimension, degree))
+        for axis, ends in self.periods.items() if family == "P" else ():
+            x = positions[:, axis]
+            x[lie_on(x, ends, 0) | lie_on(x, ends, 1)] = ends[0]
         return positions, dofmap
 
     def interpolate(self, function: Callable[[Floats], Floats], degree: int) -> Floats:

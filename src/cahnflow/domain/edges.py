@@ -21,14 +21,18 @@ class Edges:
         self._nodes = quadratic.list[:, dimension + 1 :]
         self._sums = la.vector(quadratic.index_map)
 
-        points, vertices = domain.nodes("P", 1)
+        vertices = domain.space("P", 1).dofmap.list
         ends = np.full((len(self._sums.array), 2), -1)
         ends[self._nodes] = np.stack(self._oriented(vertices[:, self._i], vertices[:, self._j]), 2)
         own = np.flatnonzero(ends[: quadratic.index_map.size_local, 0] >= 0)
         self._own = own[np.argsort(ends[own].min(axis=1), kind="stable")]
         self.ends: Indices = unsigned(ends[self._own])
         """[edge, end]: i and j, as nodes of the linear space."""
-        self.spans: Floats = points[self.ends[:, 0]] - points[self.ends[:, 1]]
+        corners, spans = domain.local.points[domain.local.cells], np.zeros((len(ends), dimension))
+        spans[self._nodes] = (corners[:, self._i] - corners[:, self._j]) * (
+            1 - 2 * self._reversed[..., None]
+        )
+        self.spans: Floats = spans[self._own]
         """x_i - x_j."""
 
         slopes = domain.facets.hat_gradients

@@ -15,7 +15,14 @@ class Facets:
     its orientation does not depend on the partition.
     """
 
-    def __init__(self, mesh: SimplexMesh, of_cells: Indices, numbers: Indices, owned: int) -> None:
+    def __init__(
+        self,
+        mesh: SimplexMesh,
+        vertex_numbers: Indices,
+        of_cells: Indices,
+        numbers: Indices,
+        owned: int,
+    ) -> None:
         corners = mesh.dimension + 1
         order = np.argsort(of_cells, kind="stable")
         twin = of_cells[order[1:]] == of_cells[order[:-1]]
@@ -40,8 +47,9 @@ class Facets:
 
         others = np.array([np.delete(np.arange(corners), i) for i in range(corners)])
         in_k = others[self.opposite[:, 0]]
-        vertices = np.take_along_axis(mesh.cells[self.cells[:, 0]], in_k, axis=1)
-        in_l = (mesh.cells[self.cells[:, 1], None, :] == vertices[:, :, None]).argmax(axis=2)
+        named = vertex_numbers[mesh.cells]  # which are the same across a periodic side
+        vertices = np.take_along_axis(named[self.cells[:, 0]], in_k, axis=1)
+        in_l = (named[self.cells[:, 1], None, :] == vertices[:, :, None]).argmax(axis=2)
         self.corners = np.stack([in_k, in_l], axis=1)
         """[facet, side, vertex of the facet]: that vertex's place in the side's cell."""
         self.views: Indices = self.corners @ corners ** np.arange(mesh.dimension)[::-1]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cahnflow.domain.distributed import Domain
+from cahnflow.domain.sides import Sides
 from cahnflow.domain.solenoidal import Solenoidal
 from cahnflow.domain.velocity import FluxReport, Velocity
 from cahnflow.geometry.simplices import Floats
@@ -21,14 +22,14 @@ class Flow(NamedTuple):
     report: FluxReport
 
 
-def load_flow(case: Case, folder: Path, domain: Domain) -> Flow:
+def load_flow(case: Case, folder: Path, domain: Domain, sides: Sides) -> Flow:
     """If it is conserved, then in the sense that the run's scheme needs."""
     settings, report = case.velocity, FluxReport(**inputs.flux_report(folder))
     assert not isinstance(settings, NoVelocity)
     pointwise = settings.conserve and not case.scheme.constant_in_cells
-    adapted = Solenoidal(domain) if pointwise else lambda velocity: velocity
+    adapted = Solenoidal(domain, sides) if pointwise else lambda velocity: velocity
     if case.unsteady_flow:
-        given = Velocity(settings, domain, report)
+        given = Velocity(settings, domain, sides, report)
         return Flow(lru_cache(3)(lambda t: adapted(given.at(t))), False, settings.conserve, report)
     velocity = adapted(inputs.read_velocity(folder, domain.cell_numbers))
     return Flow(lambda _: velocity, True, settings.conserve, report)

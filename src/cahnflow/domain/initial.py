@@ -7,15 +7,16 @@ import numpy as np
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.sampling import sample_file, sample_formula
 from cahnflow.geometry.simplices import Floats, lagrange_nodes
-from cahnflow.settings.case import Circles, InitialFormula, InitialSettings, Model, Noise
+from cahnflow.physics.law import Law
+from cahnflow.settings.case import Circles, InitialFormula, InitialSettings, Noise
 
 
-def initial_values(settings: InitialSettings, model: Model, domain: Domain, degree: int) -> Floats:
-    """u at the nodes of each cell; at the centroid, for degree 0."""
+def initial_values(settings: InitialSettings, law: Law, domain: Domain, degree: int) -> Floats:
+    """The share of the range at the nodes of each cell; at the centroid, for degree 0."""
 
     def function(points: Floats) -> Floats:
         if isinstance(settings, Circles):
-            return _circles(settings, model.epsilon, points)
+            return law.low + law.span * _circles(settings, law.kappa, points, domain)
         if isinstance(settings, InitialFormula):
             return sample_formula("initial.value", settings.value, points)
         assert not isinstance(settings, Noise)
@@ -25,20 +26,32 @@ def initial_values(settings: InitialSettings, model: Model, domain: Domain, degr
         values = _noise(settings, domain, degree)
     else:
         values = domain.interpolate(function, degree)
-    model.check_start(-domain.largest(-values), domain.largest(values))
-    return values
+    law.check_values("initial", "start", -domain.largest(-values), domain.largest(values))
+    return (values - law.low) / law.span
 
 
-def _circles(circles: Circles, epsilon: float, points: Floats) -> Floats:
-    distances = (np.linalg.norm(points - centre, axis=1) for centre in circles.centres)
-    width = math.sqrt(2) * epsilon
-    return np.asarray(sum((1 + np.tanh((circles.radius - d) / width)) / 2 for d in distances))
+def _circles(circles: Circles, kappa: float, points: Floats, domain: Domain) -> Floats:
+    def distance(centre: tuple[float, ...]) -> Floats:
+        offsets = points - centre
+        for axis, (low, high) in domain.periods.items():  # to the nearest image
+            offsets[:, axis] -= (high - low) * np.round(offsets[:, axis] / (high - low))
+        return np.asarray(np.linalg.norm(offsets, axis=1))
+
+    width = math.sqrt(2 * kappa)
+    profiles = ((1 + np.tanh((circles.radius - distance(c)) / width)) / 2 for c in circles.centres)
+    return np.asarray(sum(profiles))
 
 
 def _noise(noise: Noise, domain: Domain, degree: int) -> Floats:
     """One draw for each cell or vertex of the mesh file, whatever the number of ranks."""
-    draw = np.random.default_rng(noise.seed).uniform
+
+    def draw(count: int) -> Floats:
+        generator = np.random.default_rng(noise.seed)
+        if noise.mean is not None and noise.deviation:
+            return generator.normal(noise.mean, noise.deviation, count)
+        return generator.uniform(noise.low, noise.high, count)
+
     if degree == 0:
-        return draw(noise.low, noise.high, domain.cell_count)[domain.cell_numbers, None]
-    at_vertices = draw(noise.low, noise.high, domain.vertex_count)[domain.vertex_numbers]
+        return draw(domain.cell_count)[domain.cell_numbers, None]
+    at_vertices = draw(domain.vertex_count)[domain.vertex_numbers]
     return at_vertices[domain.local.cells] @ lagrange_nodes(domain.dimension, degree).T

@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +20,21 @@ log = logging.getLogger(__name__)
 _TARGET_OVER_H = {2: 0.75, 3: 0.47}
 _ATTEMPTS = 8
 
+type Axes = tuple[int, ...]
 
-def store_mesh(settings: MeshSettings, folder: Path) -> None:
-    inputs.write_mesh(folder, build_mesh(settings))
+
+def store_mesh(settings: MeshSettings, folder: Path, periodic: Axes) -> None:
+    inputs.write_mesh(folder, build_mesh(settings, periodic))
     log.info(
         "%(cells)d cells, of which the largest has diameter %(h).5g.", inputs.mesh_record(folder)
     )
 
 
-def build_mesh(settings: MeshSettings) -> SimplexMesh:
+def build_mesh(settings: MeshSettings, periodic: Axes = ()) -> SimplexMesh:
     if isinstance(settings, MeshFile):
         return read_mesh_file(settings).oriented()
     if settings.h is not None:
-        return _unstructured(settings, settings.h).oriented()
+        return _unstructured(settings, settings.h, periodic).oriented()
     assert isinstance(settings, Block)
     return _structured(settings).oriented()
 
@@ -64,12 +67,12 @@ def _structured(block: Block) -> SimplexMesh:
     return SimplexMesh(points, cells.reshape(-1, block.dimension + 1))
 
 
-def _unstructured(shape: Block | Round, h: float) -> SimplexMesh:
+def _unstructured(shape: Block | Round, h: float, periodic: Axes) -> SimplexMesh:
     """Adjust Gmsh's target size until the largest diameter is h or just below."""
     target = _TARGET_OVER_H[shape.dimension] * h
     best: tuple[float, SimplexMesh] | None = None
     for attempt in itertools.count(1):
-        mesh = _generate(shape, target)
+        mesh = _generate(shape, target, periodic)
         largest = float(mesh.diameters.max())
         if largest <= h and (best is None or largest > best[0]):
             best = largest, mesh
@@ -80,7 +83,7 @@ def _unstructured(shape: Block | Round, h: float) -> SimplexMesh:
     return best[1]
 
 
-def _generate(shape: Block | Round, target: float) -> SimplexMesh:
+def _generate(shape: Block | Round, target: float, periodic: Axes) -> SimplexMesh:
     # Gmsh's tolerances are absolute, so it works on a shape near unit size, scaled exactly.
     extent = max(shape.size) if isinstance(shape, Block) else shape.radius
     unit = 2.0 ** round(math.log2(extent))
@@ -94,6 +97,8 @@ def _generate(shape: Block | Round, target: float) -> SimplexMesh:
         else:
             occ.addSphere(0, 0, 0, extent / unit)
         occ.synchronize()
+        for axis in periodic:
+            _pair_sides(gmsh.model, shape.dimension - 1, axis)
         gmsh.option.setNumber("Mesh.MeshSizeMin", target / unit)
         gmsh.option.setNumber("Mesh.MeshSizeMax", target / unit)
         gmsh.model.mesh.generate(shape.dimension)
@@ -103,3 +108,13 @@ def _generate(shape: Block | Round, target: float) -> SimplexMesh:
     points[tags] = coordinates.reshape(-1, 3) * unit
     used, cells = np.unique(corners, return_inverse=True)
     return SimplexMesh(points[used, : shape.dimension], cells.reshape(-1, shape.dimension + 1))
+
+
+def _pair_sides(model: Any, dimension: int, axis: int) -> None:
+    """Have Gmsh copy the mesh of a block's lower side to its upper."""
+    places = sorted(
+        (model.occ.getCenterOfMass(*side)[axis], side[1]) for side in model.getEntities(dimension)
+    )
+    shift = np.eye(4)
+    shift[axis, 3] = places[-1][0] - places[0][0]
+    model.mesh.setPeriodic(dimension, [places[-1][1]], [places[0][1]], shift.ravel().tolist())

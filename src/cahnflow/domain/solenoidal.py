@@ -1,20 +1,23 @@
 """Making a flow divergence-free at every point, and parallel to the wall.
 
 Schemes whose u varies within a cell keep a constant u only in such a flow. Both changes are local
-to a cell, and leave the normal velocity on interior facets as it is.
+to a cell, and leave the normal velocity on interior and open facets as it is.
 """
 
 import numpy as np
 
 from cahnflow.domain.distributed import Domain
+from cahnflow.domain.sides import Sides
 from cahnflow.geometry.simplices import Floats, edges, lagrange_nodes, tabulate
 
 
 class Solenoidal:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, sides: Sides | None = None) -> None:
         dimension, facets = domain.dimension, domain.facets
         self._corners = domain.local.points[domain.local.cells]
         self._hat_gradients, self._is_wall = facets.hat_gradients, facets.is_wall
+        if sides:
+            self._is_wall = self._is_wall & ~sides.open
         self._axis_gradients = domain.local.axis_gradients
         self._nodes = lagrange_nodes(dimension, 2)
         self._slopes_at_corners = tabulate(2, np.eye(dimension + 1))[1]

@@ -112,7 +112,7 @@ def _boundary_condition(cavity: Cavity, domain: Domain) -> fem.DirichletBC:
     lid = np.setdiff1d(
         fixed, fem.locate_dofs_topological(space, facet_dimension, boundary[~on_top])
     )
-    points = space.tabulate_dof_coordinates()[lid, : domain.dimension]
+    points = domain.nodes("P", 2)[0][lid]
     if cavity.lid is None:
         across = ((points - low) / (high - low))[:, :-1]
         speed = np.prod(4 * across * (1 - across), axis=1)

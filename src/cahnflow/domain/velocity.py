@@ -10,10 +10,12 @@ import numpy as np
 from cahnflow.domain.conservation import FluxBalance
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.sampling import sample_file, sample_formula
+from cahnflow.domain.sides import Sides
 from cahnflow.domain.stokes import solve_cavity
 from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError
 from cahnflow.settings.case import Case, Cavity, FlowSettings, NoVelocity, VelocityFormula
+from cahnflow.settings.parameters import with_numbers
 from cahnflow.store import inputs
 
 log = logging.getLogger(__name__)
@@ -23,7 +25,8 @@ _FORMULA_SLACK = 1e-3
 _USUAL_CORRECTION = 0.05
 _COARSE_CORRECTION = 0.25
 _MEND = (
-    "The upper bound needs a divergence-free flow along the wall. Mend the flow, or set "
+    "The upper bound needs a divergence-free flow along the wall. Mend the flow, open the sides "
+    "that it crosses with boundary.inflow, outflow or periodic, or set "
     "velocity.conserve: false to use it as given, with the lower bound only."
 )
 
@@ -44,8 +47,9 @@ class FluxReport:
 
 def store_velocity(case: Case, domain: Domain, mesh: Path, folder: Path) -> None:
     """On one rank. `domain` is the mesh in the folder `mesh`."""
+    case = with_numbers(case)
     assert not isinstance(case.velocity, NoVelocity)
-    velocity = Velocity(case.velocity, domain)
+    velocity = Velocity(case.velocity, domain, Sides(case, domain))
     values = velocity.survey(case.time.end)[np.argsort(domain.cell_numbers)]
     report = asdict(velocity.report)
     log.info(
@@ -58,10 +62,14 @@ def store_velocity(case: Case, domain: Domain, mesh: Path, folder: Path) -> None
 
 class Velocity:
     def __init__(
-        self, settings: FlowSettings, domain: Domain, report: FluxReport | None = None
+        self,
+        settings: FlowSettings,
+        domain: Domain,
+        sides: Sides | None = None,
+        report: FluxReport | None = None,
     ) -> None:
-        self._settings, self._domain = settings, domain
-        self._balance = FluxBalance(domain)
+        self._settings, self._domain, self._sides = settings, domain, sides
+        self._balance = FluxBalance(domain, sides)
         self.report = report or FluxReport()
 
     def survey(self, end: float) -> Floats:
@@ -75,6 +83,9 @@ class Velocity:
     def at(self, t: float, *, thorough: bool = False) -> Floats:
         """The velocity [cell, node, axis], of degree 2."""
         given = used = self._as_given(t)
+        if thorough and not isinstance(self._settings, Cavity):
+            self._check_periodic(given, t)
+            self._check_direction(given)
         if self._settings.conserve:
             if thorough and isinstance(self._settings, VelocityFormula):
                 self._check_divergence(self._settings, t)
@@ -90,9 +101,13 @@ class Velocity:
         if isinstance(settings, Cavity):
             return solve_cavity(settings, self._domain)
         points, dofmap = self._nodes
-        if isinstance(settings, VelocityFormula):
-            return _sample(settings, points, t)[dofmap]
-        return sample_file("velocity", settings, points, self._domain.h, smooth=True)[dofmap]
+        return self._at_points(points, t)[dofmap]
+
+    def _at_points(self, points: Floats, t: float) -> Floats:
+        if isinstance(settings := self._settings, VelocityFormula):
+            return _sample(settings, points, t)
+        assert not isinstance(settings, Cavity)
+        return sample_file("velocity", settings, points, self._domain.h, smooth=True)
 
     @cached_property
     def _nodes(self) -> tuple[Floats, np.ndarray]:
@@ -101,6 +116,32 @@ class Velocity:
     def _net_rate(self, velocity: Floats) -> float:
         volumes = self._domain.local.volumes[: self._domain.owned]
         return self._domain.largest(np.abs(self._balance.net_flux(velocity)) / volumes)
+
+    def _check_periodic(self, velocity: Floats, t: float) -> None:
+        slack = _FORMULA_SLACK if isinstance(self._settings, VelocityFormula) else _USUAL_CORRECTION
+        for axis, (low, high) in self._domain.periods.items():
+            seam = self._nodes[0][self._nodes[0][:, axis] == low]
+            opposite = np.where(np.arange(self._domain.dimension) == axis, high, seam)
+            jump = self._domain.largest(
+                abs(self._at_points(seam, t) - self._at_points(opposite, t))
+            )
+            if jump > slack * self._domain.largest(abs(velocity)):
+                raise InputError(
+                    f"velocity: the flow is not periodic along {'xyz'[axis]}: at t = {t:g} it "
+                    f"differs by {jump:.3g} between the two sides. Mend it or boundary.periodic."
+                )
+
+    def _check_direction(self, velocity: Floats) -> None:
+        """A flow that varies in time may well turn back."""
+        if not self._sides or getattr(self._settings, "unsteady", False):
+            return
+        domain, fluxes = self._domain, self._balance.outflows(velocity)[: self._domain.owned]
+        entering = -domain.total(fluxes[self._sides.outflow])
+        if entering > _USUAL_CORRECTION * domain.total(abs(fluxes[domain.facets.is_wall])) > 0:
+            raise InputError(
+                f"velocity: the flow enters through boundary.outflow, at the rate {entering:.3g}. "
+                "Swap the inflow and the outflow, or turn the flow round."
+            )
 
     def _check_divergence(self, formula: VelocityFormula, t: float) -> None:
         """A formula can be differentiated, so its compression is known whatever the mesh."""
@@ -166,7 +207,7 @@ class Velocity:
 
     def _leak(self, velocity: Floats) -> float:
         outflows = self._balance.outflows(velocity)[: self._domain.owned]
-        return self._domain.total(np.abs(outflows[self._domain.facets.is_wall]))
+        return self._domain.total(np.abs(outflows[self._balance.closed]))
 
 
 def _sample(formula: VelocityFormula, points: Floats, t: float) -> Floats:

@@ -19,18 +19,19 @@ from cahnflow.store.runs import read_history
 
 _MOST_SEEDS, _MOST_POINTS = 200, 2000
 _COLUMNS = ("min_u", "max_u", "energy", "mass", "dynamics", "interface", "characteristic_length")
+_GAINS = ["net_inflow", "produced"]
 # For each figure: its caption, then each panel's column, axis label and scale.
 _FIGURES = {
     "bounds": (
-        "The least and the greatest value of u at each step. The band is [0, 1].",
+        "The least and the greatest value of u at each step. The band is its range.",
         [("min_u", r"$\min\,u$", "linear"), ("max_u", r"$\max\,u$", "linear")],
     ),
     "energy": (
-        "The free energy (of w, for dg-upw). Without a flow, the exact one can only fall.",
+        "The free energy (of w, for dg-upw). With no flow or source, the exact one can only fall.",
         [("energy", "energy $E$", "linear")],
     ),
     "mass_drift": (
-        "The change in mass since the start, relative to the mass.",
+        "The relative change in mass, less what came through open sides or from a source.",
         [("mass", "relative mass drift", "linear")],
     ),
     "dynamics": (
@@ -38,7 +39,7 @@ _FIGURES = {
         [("dynamics", r"$\max|u - u^\circ|\;/\;\max|u^\circ|$", "log")],
     ),
     "coarsening": (
-        "The size of the level set u = ½, and the domain's size divided by it.",
+        "The size of the level set at mid-range, and the domain's size divided by it.",
         [
             ("interface", "interface size", "linear"),
             ("characteristic_length", "characteristic length", "linear"),
@@ -97,7 +98,8 @@ def _draw_panel(axes: Axes, curves: list[Curve], column: str, scale: str) -> Non
         axes.set_yscale("log", nonpositive="mask")
     if column in ("min_u", "max_u"):
         limits = axes.get_ylim()
-        axes.axhspan(0, 1, color="0.92", zorder=0)
+        for ends in {first.case.model.range for first in firsts}:
+            axes.axhspan(*ends, color="0.92", zorder=0)
         axes.set_ylim(limits)
 
 
@@ -120,8 +122,8 @@ def _curve(group: list[Shown]) -> Curve:
 
 
 def _history(shown: Shown) -> pd.DataFrame:
-    history = read_history(shown.run, ["t", *_COLUMNS])
-    mass = history["mass"]
+    history = read_history(shown.run, ["t", *_COLUMNS, *_GAINS])
+    mass = history["mass"] - history[_GAINS].sum(axis=1)
     return history.assign(mass=(mass - mass[0]) / shown.run.record["mass_scale"])
 
 

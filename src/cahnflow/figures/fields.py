@@ -17,13 +17,17 @@ from cahnflow.figures.style import Picture, save
 
 _MOST_RUNS, _MOST_TIMES, _MOST_ANIMATED, _MOST_FRAMES = 12, 7, 6, 41
 _FIELD_NOTE = (
-    " The colours at the bar's two ends mark values outside [0, 1], the more strongly the further"
-    " out, and fully from 0.1 on. The range stands under each picture. For dg-upw the field is w."
+    " The colours at the bar's two ends mark values outside the range, the more strongly the"
+    " further out, and fully from a tenth of it on. The extremes stand under each picture. For"
+    " dg-upw the field is w."
 )
 
 
 class FieldPainter:
-    def __init__(self, renderer: Renderer, colours: Colormap, folder: Path) -> None:
+    def __init__(
+        self, renderer: Renderer, colours: Colormap, folder: Path, ranges: set[tuple[float, float]]
+    ) -> None:
+        self.ends = next(iter(ranges)) if len(ranges) == 1 else None
         self.renderer, self.colours, self.folder = renderer, colours, folder
         self._panels: dict[tuple[Path, float], Panel] = {}
 
@@ -46,13 +50,13 @@ class FieldPainter:
                 2,
                 "height",
                 self.renderer.height,
-                "The final field as a height. The frame spans [0, 1].",
+                "The final field as a height. The frame spans the range.",
             ),
             (
                 3,
                 "isosurface",
                 self.renderer.isosurface,
-                "The final level set u = ½. Shells enclose values 0.001, 0.01 and 0.1 outside.",
+                "The final level set at mid-range. Shells enclose values 0.1%, 1% and 10% outside.",
             ),
         ]:
             if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:
@@ -79,7 +83,9 @@ class FieldPainter:
                 columns,
                 rows,
             )
-        figure = compose(panels, rows, columns, self.colours, zoom=min(1, 6 / len(columns)))
+        figure = compose(
+            panels, rows, columns, self.colours, zoom=min(1, 6 / len(columns)), ends=self.ends
+        )
         return save(
             figure,
             self.folder,
@@ -92,7 +98,9 @@ class FieldPainter:
         across = count if count <= 4 else 4 if count % 3 or count == 12 else 3
         labelled = panels + [Panel(None)] * (-count % across)
         grid = [labelled[start : start + across] for start in range(0, len(labelled), across)]
-        return compose(grid, [""] * len(grid), [""] * across, self.colours, zoom=zoom)
+        return compose(
+            grid, [""] * len(grid), [""] * across, self.colours, zoom=zoom, ends=self.ends
+        )
 
     def _animate(self, runs: list[Shown]) -> Picture:
         chosen = spread(runs, _MOST_ANIMATED)
@@ -119,18 +127,30 @@ def _last_saved(shown: Shown, t: float) -> float:
 
 def _panel(shown: Shown, t: float, view: Callable[[Any], Image]) -> Panel:
     grid = shown.run.field(t)
-    low, high = grid.get_data_range("w" if "w" in grid.point_data else "u")
-    note = f"{_bound(low)} to {_bound(high)}"
+    name, (a, b) = "w" if "w" in grid.point_data else "u", shown.case.model.range
+    note = " to ".join(_bound(value, a, b) for value in grid.get_data_range(name))
+    grid[name] = (grid[name] - a) / (b - a)
     if t == shown.run.times[-1] < shown.case.time.end:
         note += f"\n{_ending(shown)}"
     return Panel(view(grid), note)
 
 
-def _bound(value: float) -> str:
-    """Three decimals, unless they would hide that the value is outside [0, 1]."""
-    if BOUNDS_MARGIN < max(-value, value - 1) < 1e-3:
-        return f"−{-value:.0e}" if value < 0 else f"1 + {value - 1:.0e}"
-    return format(round(value, 3) + 0.0, ".3f" if abs(value) < 100 else ".2g").replace("-", "−")
+def _bound(value: float, a: float, b: float) -> str:
+    """To a thousandth of the range [a, b], unless that would hide that the value is outside."""
+    decimals = max(0, 3 - math.floor(math.log10(b - a)))
+    if BOUNDS_MARGIN < (beyond := max(a - value, value - b)) / (b - a) < 1e-3:
+        text = (
+            f"{b:g} + {beyond:.0e}"
+            if value > b
+            else f"{a:g} - {beyond:.0e}"
+            if a
+            else f"{value:.0e}"
+        )
+    else:
+        text = format(
+            round(value, decimals) + 0.0, f".{decimals}f" if beyond < 100 * (b - a) else ".2g"
+        )
+    return text.replace("-", "−")
 
 
 def _ending(shown: Shown) -> str:

@@ -24,7 +24,9 @@ def draw_flows(flows: list[tuple[Shown, Path]], renderer: Renderer, folder: Path
     colours = mpl.colormaps["cividis"]
     panels = [Panel(renderer.streamlines(grid, colours, fastest)) for grid in grids]
     titles = [
-        "\n".join(shown.variant([k for k in shown.values if not k.startswith("velocity")]))
+        "\n".join(
+            shown.variant([k for k in shown.values if not k.startswith(("velocity", "parameters"))])
+        )
         for shown, _ in flows
     ]
     figure = compose([panels], [""], titles, colours, zoom=2.2 / len(flows) ** 0.5, speed=fastest)

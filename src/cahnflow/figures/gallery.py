@@ -12,11 +12,13 @@ from cahnflow.figures.convergence import draw_convergence
 from cahnflow.figures.curves import draw_histories
 from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.flow import draw_flows
+from cahnflow.figures.patterns import draw_patterns
 from cahnflow.figures.rendering import Renderer
 from cahnflow.figures.series import shown_runs
 from cahnflow.figures.two_parameters import draw_planes
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_json
+from cahnflow.settings.parameters import with_numbers
 from cahnflow.store.tables import read_table
 
 log = logging.getLogger(__name__)
@@ -42,15 +44,16 @@ def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
         yield from draw_convergence(rows, ordered, folder)
     colours = style.phase_colours(study.figures.colormap)
     with closing(Renderer(colours)) as renderer:
-        painter = FieldPainter(renderer, colours, folder)
+        painter = FieldPainter(renderer, colours, folder, {s.case.model.range for s in runs})
         yield from painter.draw(runs)
         yield from draw_planes(rows, painter, folder)
         # One picture for each flow, on the last of its meshes, which tends to be the finest.
         flows = {
-            shown.case.velocity: (shown, plan.results.velocity(key))
+            with_numbers(shown.case).velocity: (shown, plan.results.velocity(key))
             for shown, row in zip(rows, study.rows, strict=True)
             if (key := plan.runs[row.run].velocity_key)
         }
         if flows:
             yield draw_flows(list(flows.values()), renderer, folder)
     yield from draw_histories(runs, folder)
+    yield from draw_patterns(runs, folder)

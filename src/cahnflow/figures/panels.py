@@ -26,8 +26,11 @@ def compose(
     *,
     zoom: float = 1.0,
     speed: float | None = None,
+    ends: tuple[float, float] | None = None,
 ) -> Figure:
-    """The colour bar shows u, or the speed if the greatest is given."""
+    """The colour bar shows the speed, if the greatest is given; or else u, between these ends."""
+    low, high = ends or (0, 1)
+    axis = [low + share * (high - low) for share in PHASE_AXIS]
     shapes = [panel.image.shape for row in panels for panel in row if panel.image is not None]
     aspect = max(shape[0] / shape[1] for shape in shapes)
     width = zoom * _PANEL_INCHES / max(aspect, 0.6) ** 0.5
@@ -51,10 +54,10 @@ def compose(
             axes.imshow(image)
             axes.set_xlabel(note, size=9, color="0.3", labelpad=2)
     figure.colorbar(
-        ScalarMappable(Normalize(*((0, speed) if speed else PHASE_AXIS)), colours),
+        ScalarMappable(Normalize(*((0, speed) if speed else axis)), colours),
         ax=grid,
-        label="speed $|v|$" if speed else "phase $u$",
-        ticks=None if speed else [0, 0.25, 0.5, 0.75, 1],
+        label="speed $|v|$" if speed else "phase $u$" if ends else "$u$, as a share of its range",
+        ticks=None if speed else np.linspace(low, high, 5),
         shrink=min(1.0, 3.2 / size[1]),
         aspect=16,
     )

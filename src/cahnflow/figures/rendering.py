@@ -1,4 +1,4 @@
-"""Images of fields, rendered by PyVista with no display."""
+"""Images of fields, by PyVista with no display. A phase comes as a share of its range."""
 
 import os
 import sys

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cahnflow.analysis.tables import SEED
+from cahnflow.analysis.verdicts import excess
 from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.panels import Panel, compose
 from cahnflow.figures.series import SCHEME, Shown, spell, spread
@@ -19,9 +20,7 @@ _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 6, 10, 64
 _OUTCOMES = {
     "final energy": lambda record: record["energy"],
     "final interface size": lambda record: record["interface"],
-    "farthest outside [0, 1]": lambda record: round(
-        max(0, -record["min_u"], record["max_u"] - 1), 9
-    ),
+    "farthest outside the range": lambda record: round(excess(record), 9),
 }
 
 
@@ -123,4 +122,5 @@ def _final_fields(plane: Plane, painter: FieldPainter) -> Figure:
         [names[0] + spell(v) for v in rows],
         [names[1] + spell(v) for v in columns],
         painter.colours,
+        ends=painter.ends,
     )

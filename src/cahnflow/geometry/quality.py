@@ -1,13 +1,14 @@
 """What the planner wants to know of a mesh in a file."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from cahnflow.geometry.periodic import facets_on, opposites
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
+from cahnflow.settings.boundary import box_sides
 
 _SAMPLE = {2: 4_000, 3: 12_000}  # cells round the middle, on which a mesh's pattern is judged
 _POWER_STEPS = 50, 1500
@@ -21,6 +22,12 @@ def survey(mesh: SimplexMesh) -> dict[str, Any]:
         "thinnest": float(1 / np.linalg.norm(mesh.hat_gradients, axis=2).max()),
         "irregularity": irregularity(sample),
         "rippling": ripples_grow(sample),
+        "sides": [
+            name for name, side in box_sides(mesh.dimension).items() if len(facets_on(mesh, *side))
+        ],
+        "matching": "".join(
+            "xyz"[a] for a in range(mesh.dimension) if opposites(mesh, a) is not None
+        ),
     }
 
 
@@ -29,8 +36,7 @@ def irregularity(mesh: SimplexMesh) -> float:
     mean = _mean_round_vertices(mesh)
     centres = mean @ mesh.points[mesh.cells].mean(axis=1)
     offsets = np.linalg.norm(centres - mesh.points, axis=1) / (mean @ mesh.diameters)
-    vertices, (first, second) = _facets(mesh)
-    inner = np.delete(offsets, np.delete(vertices, np.r_[first, second], axis=0).ravel())
+    inner = np.delete(offsets, mesh.boundary.ravel())
     return float(inner.mean()) if len(inner) else 0.0
 
 
@@ -43,7 +49,7 @@ def ripples_grow(mesh: SimplexMesh) -> bool:
     masses = volumes * (1 + np.eye(corners)) / (corners * (corners + 1))
     mass = splu(_assemble(masses, rows, columns, shape).tocsc())
 
-    sides, opposite = np.divmod(_facets(mesh)[1], corners)
+    sides, opposite = np.divmod(mesh.facets()[1], corners)
     normals = -mesh.dimension * volumes[sides[0], 0] * slopes[sides[0], opposite[0]]
     fluxes = np.einsum("sfvx,fx->sfv", slopes[sides], normals) / 2
     gains = np.array([1, -1])[:, None, None, None] * fluxes / mesh.volumes[sides][:, None, :, None]
@@ -69,15 +75,6 @@ def _middle(mesh: SimplexMesh) -> SimplexMesh:
     nearest = np.argsort(distances, kind="stable")[: _SAMPLE[mesh.dimension]]
     used, cells = np.unique(mesh.cells[nearest], return_inverse=True)
     return SimplexMesh(mesh.points[used], cells.reshape(len(nearest), -1))
-
-
-def _facets(mesh: SimplexMesh) -> tuple[Indices, Indices]:
-    """The vertices of the facet opposite each corner of each cell; and those rows that pair up."""
-    others = [*itertools.combinations(range(mesh.dimension + 1), mesh.dimension)][::-1]
-    vertices = np.sort(mesh.cells[:, others].reshape(-1, mesh.dimension))
-    order = np.lexsort(vertices.T)
-    twin = (vertices[order[1:]] == vertices[order[:-1]]).all(axis=1)
-    return vertices, np.array([order[:-1][twin], order[1:][twin]])
 
 
 def _mean_round_vertices(mesh: SimplexMesh) -> sparse.csr_array:

@@ -106,6 +106,20 @@ class SimplexMesh:
         numbers = np.unique(ends[..., 0] * len(self.points) + ends[..., 1], return_inverse=True)[1]
         return np.hstack([self.cells, len(self.points) + numbers.reshape(len(self.cells), -1)])
 
+    def facets(self) -> tuple[Indices, Indices]:
+        """The vertices of the facet opposite each cell's corners; and the rows that pair up."""
+        others = [*itertools.combinations(range(self.dimension + 1), self.dimension)][::-1]
+        vertices = np.sort(self.cells[:, others].reshape(-1, self.dimension))
+        order = np.lexsort(vertices.T)
+        twin = (vertices[order[1:]] == vertices[order[:-1]]).all(axis=1)
+        return vertices, np.array([order[:-1][twin], order[1:][twin]])
+
+    @cached_property
+    def boundary(self) -> Indices:
+        """[facet, vertex]."""
+        vertices, pairs = self.facets()
+        return np.delete(vertices, pairs.ravel(), axis=0)
+
     def oriented(self) -> "SimplexMesh":
         """With all volumes positive, as ParaView's integrals expect."""
         cells = self.cells.copy()

@@ -14,7 +14,7 @@ from cahnflow.provenance.reach import code_digest, files_behind
 from cahnflow.runtime.digests import file_digest
 from cahnflow.runtime.files import write_json
 from cahnflow.store import inputs, work
-from cahnflow.store.catalogue import Catalogue, errors_stamp
+from cahnflow.store.catalogue import Catalogue, Exact, errors_stamp
 from cahnflow.store.checkpoints import manifests
 from cahnflow.store.layout import FINISHED, Results
 from cahnflow.store.progress import claiming
@@ -31,7 +31,7 @@ class Workshop:
     def __init__(self, results: Results, comm: MPI.Comm, checkpoint_seconds: float) -> None:
         self._results, self._comm, self._interval = results, comm, checkpoint_seconds
         self.catalogue = Catalogue(results)
-        self._domain: tuple[str, Domain] | None = None
+        self._domain: tuple[object, Domain] | None = None
 
     def do(self, task: Task) -> None:
         {
@@ -44,7 +44,9 @@ class Workshop:
     def _mesh(self, task: Task) -> None:
         from cahnflow.domain.meshes import store_mesh
 
-        store_mesh(task.run.case.mesh, self._results.mesh(task.key))
+        store_mesh(
+            task.run.case.mesh, self._results.mesh(task.key), task.run.case.boundary.periodic_axes
+        )
 
     def _velocity(self, task: Task) -> None:
         from cahnflow.domain.velocity import store_velocity
@@ -94,26 +96,30 @@ class Workshop:
         return identity
 
     def _errors(self, task: Task) -> None:
-        from cahnflow.analysis.errors import compare_runs
+        from cahnflow.analysis.errors import compare_runs, compare_with_exact
         from cahnflow.store.runs import Run
 
         assert task.reference
-        run, reference = self.catalogue.run(task.run), self.catalogue.run(task.reference)
+        run, reference = self.catalogue.run(task.run), self.catalogue.reference(task.reference)
         if run is None or reference is None:
             log.info("No errors: the run or its reference has failed.")
             return
-        found = compare_runs(Run(run.folder), Run(reference.folder))
+        if isinstance(reference, Exact):
+            found = compare_with_exact(Run(run.folder), reference.formula)
+        else:
+            found = compare_runs(Run(run.folder), Run(reference.folder))
         log.info("%s", found or "No errors: the run or its reference has diverged.")
         stamp = errors_stamp(run, reference, code_digest(files_behind("errors")))
-        path = self._results.comparison(run.folder.name, reference.folder.name)
+        path = self._results.comparison(run.name, reference.name)
         write_json(path, found | {"of": stamp})
 
     def _domain_of(self, run: PlannedRun) -> "Domain":
         from cahnflow.domain.distributed import Domain
 
-        if self._domain is None or self._domain[0] != run.mesh_key:
+        periodic = run.case.boundary.periodic_axes
+        if self._domain is None or self._domain[0] != (run.mesh_key, periodic):
             self._domain = None  # frees the last one first
             folder = self._results.mesh(run.mesh_key)
             whole = inputs.read_mesh(folder) if self._comm.rank == 0 else None
-            self._domain = run.mesh_key, Domain(whole, self._comm)
+            self._domain = (run.mesh_key, periodic), Domain(whole, self._comm, periodic)
         return self._domain[1]

@@ -11,7 +11,7 @@ from cahnflow.planning.continuation import shorter_runs
 from cahnflow.planning.plan import Plan, PlannedRun
 from cahnflow.provenance.corrections import CORRECTIONS
 from cahnflow.provenance.recipe import Recipe
-from cahnflow.store.catalogue import UNKNOWN_EDITION, Stored
+from cahnflow.store.catalogue import UNKNOWN_EDITION, Exact, Stored
 
 TASK_STAGES = ("mesh", "velocity", "solve", "errors")
 
@@ -28,22 +28,26 @@ class Task(BaseModel):
     key: str
     run: PlannedRun
     """For a mesh or a velocity, any run that uses it."""
-    reference: PlannedRun | None = None
+    reference: PlannedRun | Exact | None = None
     supersedes: int = 0
     """The version of a stored run that must be solved again, though it is current."""
     shorter: str | None = None
     """The folder name of a stored run to carry on from."""
 
     @property
+    def finest(self) -> PlannedRun:
+        return self.reference if isinstance(self.reference, PlannedRun) else self.run
+
+    @property
     def needs(self) -> list[Name]:
         if self.reference:
-            return [("solve", self.run.key), ("solve", self.reference.key)]
+            return [("solve", key) for key in dict.fromkeys([self.run.key, self.finest.key])]
         return inputs_of(self.run)[: TASK_STAGES.index(self.stage)]
 
     @property
     def cost(self) -> costs.Cost:
         if self.reference:
-            return costs.comparison_cost(self.reference)
+            return costs.comparison_cost(self.finest)
         if self.stage == "solve":
             return costs.solve_cost(self.run, costs.ranks(self.run))
         return (costs.mesh_cost if self.stage == "mesh" else costs.velocity_cost)(self.run)
@@ -128,7 +132,7 @@ class Agenda:
             unsolved = ("solve", run) in self.tasks or ("solve", fine) in self.tasks
             if unsolved or "errors" in self._forced or not plan.errors(run, fine):
                 key = comparison_key(run, fine)
-                self._add("errors", key, plan.runs[run], reference=plan.runs[fine])
+                self._add("errors", key, plan.runs[run], reference=plan.reference(fine))
 
 
 def reasons_to_supersede(stored: Stored, run: Recipe) -> list[str]:

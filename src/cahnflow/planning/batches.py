@@ -56,4 +56,4 @@ def _pack(tasks: list[Task], longest: float) -> Iterator[list[Task]]:
         heapq.heapreplace(bins, (load + seconds, k, batch))
     for *_, batch in bins:
         # Neighbours share what is dear to load.
-        yield sorted(batch, key=lambda task: (task.reference or task.run).mesh_key)
+        yield sorted(batch, key=lambda task: task.finest.mesh_key)

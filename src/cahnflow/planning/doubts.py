@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cahnflow.planning.plan import Plan, Study
+from cahnflow.reading.formulas import names_in
 from cahnflow.settings.consistency import starts_differ
+from cahnflow.settings.parameters import formulas_in
 from cahnflow.settings.sizes import MeshSize
 
 _SPOILING_SHARE = 0.05  # of the spread of u
+_OUTSIDE = 1e-9
 _IRREGULAR = {2: 0.05, 3: 0.12}  # above what Gmsh makes
 
 
@@ -29,13 +32,25 @@ def warnings(plan: Plan, study: Study) -> list[str]:
     for found in by_kind.values():
         (worst, name), *others = sorted(found, key=lambda pair: -pair[0].size)
         lines.append(f"{name}{f' (and {len(others)} more)' * bool(others)}: {worst.text}")
-    cases = ((plan.runs[run].case, plan.runs[fine].case) for run, fine in study.comparisons)
-    if any(starts_differ(*pair) for pair in cases):
+    lines += _idle_parameters(plan, study)
+    pairs = (pair for pair in study.comparisons if pair[1] in plan.runs)
+    if any(starts_differ(*(plan.runs[key].case for key in pair)) for pair in pairs):
         lines.append(
             "The reference draws other noise than its runs, so the errors do not measure "
             "convergence. Start from a formula or a file."
         )
     return lines
+
+
+def _idle_parameters(plan: Plan, study: Study) -> list[str]:
+    swept = {
+        key.removeprefix("parameters.") for key in study.swept if key.startswith("parameters.")
+    }
+    cases = (plan.runs[key].case for key in study.run_keys if swept)
+    used = {
+        name for case in cases for _, formula, _ in formulas_in(case) for name in names_in(formula)
+    }
+    return [f"parameters.{name} is swept, but no formula uses it." for name in sorted(swept - used)]
 
 
 def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
@@ -48,6 +63,12 @@ def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
         if case.time_method == "eyre":
             remedy += ", or use edge-upw, or fem with time.method: sdirk2"
         yield from _about_steps(stored.record, remedy)
+        (a, b), low, high = case.model.range, stored.record["min_u"], stored.record["max_u"]
+        if case.model.source and (excess := max(a - low, high - b) / (b - a)) > _OUTSIDE:
+            text = (
+                f"with its source, u left [{a:g}, {b:g}], and ranged from {low:.6g} to {high:.6g}."
+            )
+            yield Doubt("bounds", excess, text)
 
 
 def _about_mesh(size: MeshSize) -> Iterator[Doubt]:

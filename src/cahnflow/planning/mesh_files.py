@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from cahnflow.runtime.digests import digest
 from cahnflow.runtime.files import write_json
 from cahnflow.runtime.locks import cache_folder
 from cahnflow.settings.case import MeshFile
@@ -27,7 +28,7 @@ def _survey_elsewhere(mesh: MeshFile) -> dict[str, Any]:
 def file_size(
     mesh: MeshFile, survey: Callable[[MeshFile], dict[str, Any]] = _survey_elsewhere
 ) -> MeshSize:
-    record = cache_folder("mesh-surveys") / f"{mesh.sha256}.json"
+    record = cache_folder("mesh-surveys") / f"{mesh.sha256}-{digest(MeshSize._fields)}.json"
     if not record.exists():
         write_json(record, survey(mesh))
     return MeshSize(**json.loads(record.read_text()))

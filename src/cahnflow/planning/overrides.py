@@ -6,15 +6,20 @@ from typing import Any
 from cahnflow.planning.sweeps import Overrides
 from cahnflow.refusal import InputError, suggest
 from cahnflow.settings.case import Case
+from cahnflow.settings.model import Model
 from cahnflow.settings.section import KeyedError, fold_keys, unknown_key
 
-_RIVALS = {"mesh.cells": "h", "mesh.h": "cells"}
+_RIVALS = {"mesh.cells": "h", "mesh.h": "cells", "model.kappa": "epsilon", "model.epsilon": "kappa"}
+# Settings under which the user chooses the keys.
+_OPEN = ("parameters.", "solver.petsc.", "boundary.contact_angle.", "boundary.inflow.")
 
 
 @cache
 def _keys_of(section: str) -> dict[str, Any]:
     if section in Case.forms:
         return Case.forms[section].fields
+    if section == "parameters":
+        return {}
     return dict(Case.model_fields[section].annotation.model_fields)  # type: ignore[union-attr]
 
 
@@ -33,11 +38,12 @@ def check_key(key: str) -> None:
     section, _, rest = key.partition(".")
     if key == "ranks" or key in Case.model_fields:
         return
-    if section in Case.model_fields and (
-        rest in _keys_of(section) or key.startswith("solver.petsc.")
-    ):
+    if key.startswith(_OPEN) or (section in Case.model_fields and rest in _keys_of(section)):
         return
-    known = [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k != "sha256"]
+    known = [f"model.potential.{k}" for k in Model.potentials.fields]
+    if key in known:
+        return
+    known += [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k != "sha256"]
     near = [k for k in known if k.startswith(section + ".") or k.endswith("." + key)]
     raise KeyedError(key, f"this setting does not exist. {suggest(key, near or known)}")
 
@@ -50,14 +56,13 @@ def apply(settings: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
             result[name] = overrides[key]
             continue
         section = result[name] = _as_section(name, result.get(name, {}))
-        if key.startswith("solver.petsc."):
-            section["petsc"] = {
-                **_as_section("solver.petsc", section.get("petsc") or {}),
-                inner.partition(".")[2]: overrides[key],
-            }
+        part, dot, innermost = inner.partition(".")
+        if dot and name != "parameters":
+            section[part] = _as_section(f"{name}.{part}", section.get(part) or {})
+            section[part][innermost] = overrides[key]
             continue
         section[inner] = overrides[key]
-        if key in _RIVALS and f"mesh.{_RIVALS[key]}" not in overrides:
+        if key in _RIVALS and f"{name}.{_RIVALS[key]}" not in overrides:
             section.pop(_RIVALS[key], None)
         if key == "mesh.file" and "mesh.shape" not in overrides:
             section.pop("shape", None)
@@ -98,8 +103,8 @@ class Pruner:
 
 def _as_section(name: str, given: Any) -> dict[str, Any]:
     try:
-        if name in Case.forms:
-            return Case.forms[name].as_section(given)
+        if forms := Model.potentials if name == "model.potential" else Case.forms.get(name):
+            return forms.as_section(given)
         if isinstance(given, dict):
             return fold_keys(given)
         raise InputError("write a section of keys and values, as in {key: value}.")

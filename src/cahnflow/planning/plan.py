@@ -11,7 +11,7 @@ from cahnflow.provenance.recipe import Recipe
 from cahnflow.refusal import InputError
 from cahnflow.settings.sizes import MeshSize
 from cahnflow.settings.study_file import Figures, Resources
-from cahnflow.store.catalogue import Catalogue, Stored
+from cahnflow.store.catalogue import EXACT, Catalogue, Exact, Stored
 from cahnflow.store.layout import Results
 
 
@@ -46,8 +46,12 @@ class Study(_Planned):
     @property
     def run_keys(self) -> list[str]:
         """Of its runs and their references, each once."""
-        keys = [row.run for row in self.rows] + [row.reference for row in self.rows]
-        return [key for key in dict.fromkeys(keys) if key]
+        return list(dict.fromkeys([row.run for row in self.rows] + self.reference_runs))
+
+    @property
+    def reference_runs(self) -> list[str]:
+        keys = dict.fromkeys(row.reference for row in self.rows)
+        return [key for key in keys if key and not key.startswith(EXACT)]
 
     @property
     def comparisons(self) -> list[tuple[str, str]]:
@@ -59,6 +63,7 @@ class Plan(_Planned):
     checkpoint_seconds: float
     studies: dict[str, Study]
     runs: dict[str, PlannedRun]
+    solutions: dict[str, Exact] = {}
     code: dict[str, str]
     """A digest of the code of each stage that reads runs."""
 
@@ -76,10 +81,16 @@ class Plan(_Planned):
             raise InputError(f"{self.labels[key]} is not solved. `cahnflow run` solves it.")
         return stored
 
+    def reference(self, key: str) -> PlannedRun | Exact:
+        return self.solutions.get(key) or self.runs[key]
+
     def errors(self, run: str, reference: str) -> dict[str, Any] | None:
         """Those of the current solves, if they are stored."""
-        first, second = (self.catalogue.run(self.runs[key]) for key in (run, reference))
-        return first and second and self.catalogue.errors(first, second, self.code["errors"])
+        first = self.catalogue.run(self.runs[run])
+        second = self.catalogue.reference(self.reference(reference))
+        return (
+            self.catalogue.errors(first, second, self.code["errors"]) if first and second else None
+        )
 
     def of_study(self, name: str) -> "Plan":
         """The part that one study needs."""
@@ -89,6 +100,7 @@ class Plan(_Planned):
             checkpoint_seconds=self.checkpoint_seconds,
             studies={name: study},
             runs={key: self.runs[key] for key in study.run_keys},
+            solutions={k: self.solutions[k] for _, k in study.comparisons if k in self.solutions},
             code=self.code,
         )
 
@@ -99,7 +111,7 @@ class Plan(_Planned):
                 values = (f"{key}={_short(v)}" for key, v in row.values.items() if v is not None)
                 run = self.runs[row.run]
                 yield study.name, " ".join(values) or run.case.scheme.name, run
-            for key in dict.fromkeys(reference for _, reference in study.comparisons):
+            for key in study.reference_runs:
                 yield study.name, f"reference ({self.runs[key].case.scheme.name})", self.runs[key]
 
     @cached_property

@@ -1,19 +1,20 @@
 """From a study file to its plan. All that can be refused before a job starts is refused here."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from cahnflow.physics.checks import check_physics
 from cahnflow.planning import overrides
 from cahnflow.planning.mesh_files import file_size
 from cahnflow.planning.plan import Plan, PlannedRun, Row, Study
 from cahnflow.planning.sweeps import Overrides, expand
 from cahnflow.provenance.reach import DERIVED_STAGES, code_digest, files_behind
-from cahnflow.reading import limits
+from cahnflow.reading import formulas, limits
 from cahnflow.reading.case_table import read_cases
 from cahnflow.reading.text import read_text
 from cahnflow.reading.yaml_file import parse_yaml
@@ -21,9 +22,10 @@ from cahnflow.refusal import InputError
 from cahnflow.runtime.digests import file_digest
 from cahnflow.settings.case import Case, FromFile, MeshFile
 from cahnflow.settings.consistency import check_case, check_reference
-from cahnflow.settings.section import KeyedError, Section, fold_keys, validate
+from cahnflow.settings.section import KeyedError, Section, fold_keys, read_formula, validate
 from cahnflow.settings.sizes import MeshSize, shape_size
 from cahnflow.settings.study_file import StudyEntry, StudyFile
+from cahnflow.store.catalogue import Exact
 
 
 def plan_file(path: Path, replacements: Mapping[str, Any] | None = None) -> Plan:
@@ -56,6 +58,7 @@ def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
         checkpoint_seconds=file.checkpoint_seconds,
         studies=studies,
         runs=planner.runs,
+        solutions=planner.solutions,
         code={stage: code_digest(files_behind(stage)) for stage in DERIVED_STAGES},
     )
 
@@ -66,6 +69,7 @@ class Planner:
         self._file_digest = cache(file_digest)
         self._sections: dict[tuple[str, str], Section] = {}
         self.runs: dict[str, PlannedRun] = {}
+        self.solutions: dict[str, Exact] = {}
 
     def resolve(self, settings: Mapping[str, Any]) -> PlannedRun:
         # A sweep repeats most sections, and each is checked once.
@@ -81,15 +85,16 @@ class Planner:
         size = (
             self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
         )
-        check_case(case, size)
-        case = case.model_copy(update={"scheme": case.scheme.resolved(size.dimension)})
+        check_case(case := case.resolved(size.dimension), size)
+        check_physics(case)
         return PlannedRun.of(case, size=size)
 
     def rows(self, entry: StudyEntry, sweep: list[Overrides]) -> list[Row]:
         swept = list({key: None for changes in sweep for key in changes if key != "ranks"})
         finer = overrides.flatten(entry.reference or {})
         with _within("reference"):
-            for key in finer:
+            exact = _exact_formula(finer)
+            for key in finer.keys() - {"exact"}:
                 overrides.check_key(key)
         pruner, rows = overrides.Pruner(), []
         pruner.prune(entry.sections)  # the study's own form counts, even if every case has another
@@ -99,7 +104,12 @@ class Planner:
             with _naming_case(changes):
                 run = self._add(pruner.prune(settings), entry)
                 row = Row(values={key: _shown(run, key, settings) for key in swept}, run=run.key)
-                if entry.reference is not None:
+                if exact:
+                    with _within("reference.exact"):
+                        formulas.check_names(exact, [*"xyzt", *run.case.parameters])
+                    solution = Exact(formula=formulas.substitute(exact, run.case.parameters))
+                    row.reference = self.solutions.setdefault(solution.key, solution).key
+                elif entry.reference is not None:
                     with _within("reference"):
                         fine = self._add(pruner.prune(overrides.apply(settings, finer)), entry)
                         check_reference(run.case, run.size, fine.case, fine.size)
@@ -145,17 +155,29 @@ def _expand(entry: StudyEntry, folder: Path) -> list[Overrides]:
     return expanded
 
 
+def _exact_formula(reference: Overrides) -> str | None:
+    if "exact" not in reference:
+        return None
+    if len(reference) > 1:
+        raise InputError("give either 'exact' or the keys of a finer run, not both.")
+    with _within("exact"):
+        return read_formula(reference["exact"])
+
+
 def _shown(run: PlannedRun, key: str, settings: dict[str, Any]) -> Any:
     """A swept value for the tables: as resolved, but a file by the name that the user gave."""
     name, _, inner = key.partition(".")
     section = getattr(run.case, name)
-    if key.startswith("solver.petsc."):
-        return section.petsc.get(inner.partition(".")[2])
     if isinstance(section, FromFile) and inner in ("", "file"):
         given = fold_keys(settings[name])["file"]
         others = section.model_dump(exclude={"kind", "file", "sha256"}, exclude_defaults=True)
         return _plain({"file": given} | others) if others and not inner else given
-    return _plain(getattr(section, inner, None) if inner else section)
+    for part in inner.split(".", 1) if inner else ():
+        section = section.get(part) if isinstance(section, dict) else getattr(section, part, None)
+    if key == "model.mobility" or key.startswith("boundary.inflow."):
+        with suppress(ValueError, TypeError):  # a number, though it is held as a formula
+            return float(section)
+    return _plain(section)
 
 
 def _plain(value: Any) -> Any:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from cahnflow.planning.plan import PlannedRun
 from cahnflow.reading.scalars import value_at
 from cahnflow.settings.case import Cavity, VelocityFormula
+from cahnflow.settings.parameters import with_numbers
 
 _SAMPLES = 12
 _STRIDES = (0.8566748839, 0.7338918566, 0.6287067210, 0.5385972572)  # which spread points evenly
@@ -13,7 +14,10 @@ _STRIDES = (0.8566748839, 0.7338918566, 0.6287067210, 0.5385972572)  # which spr
 
 def top_speed(run: PlannedRun) -> float | None:
     """The greatest at a few places and times. None for a flow in a file."""
-    flow, ranges = run.case.velocity, (*((a, b) for a, b in run.size.bounds), (0, 0))[:3]
+    flow, ranges = (
+        with_numbers(run.case).velocity,
+        (*((a, b) for a, b in run.size.bounds), (0, 0))[:3],
+    )
     if isinstance(flow, Cavity):
         return _largest((flow.lid or "1",), (*ranges, (0, 0)))
     if isinstance(flow, VelocityFormula):

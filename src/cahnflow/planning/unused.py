@@ -31,9 +31,9 @@ def _used_by(plan: Plan) -> set[Path]:
         *map(results.mesh, plan.meshes),
         *map(results.velocity, plan.velocities),
         *(
-            results.comparison(solved[run].name, solved[reference].name)
+            results.comparison(solved[run].name, fine.name)
             for study in plan.studies.values()
-            for run, reference in study.comparisons
-            if run in solved and reference in solved
+            for run, key in study.comparisons
+            if run in solved and (fine := catalogue.reference(plan.reference(key)))
         ),
     }

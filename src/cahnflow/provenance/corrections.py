@@ -37,4 +37,10 @@ CORRECTIONS = [
         lambda case: case.time.adaptive,
         "adaptive steps now also bound their error relative to the spread of u",
     ),
+    Correction(
+        "consistent-start",
+        "solve",
+        lambda case: getattr(case.scheme, "projection", None) == "consistent",
+        "with the consistent projection, w and the energy were zero at the start",
+    ),
 ]

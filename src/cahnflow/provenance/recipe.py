@@ -8,8 +8,9 @@ from pydantic import BaseModel, ConfigDict
 from cahnflow.provenance.corrections import CORRECTIONS
 from cahnflow.provenance.reach import Files, edits, files_behind
 from cahnflow.runtime.digests import digest
-from cahnflow.settings.case import Case, NoVelocity
+from cahnflow.settings.case import Block, Case, NoVelocity
 from cahnflow.settings.identity import settings_digest
+from cahnflow.settings.parameters import with_numbers
 
 _STAGES = ("mesh", "velocity", "solve")
 
@@ -34,14 +35,23 @@ class Recipe(BaseModel):
 
     @classmethod
     def of(cls, case: Case, **more: Any) -> Self:
-        velocity_key = None
+        velocity_key, boundary = None, case.boundary
+        # Gmsh must be told to mesh periodic sides alike.
+        told = isinstance(case.mesh, Block) and case.mesh.h and boundary.periodic
+        mesh = (case.mesh, boundary.periodic) if told else (case.mesh,)
         if not isinstance(case.velocity, NoVelocity):
             # An unsteady flow is checked over the whole run, so its end matters too.
-            flow = case.mesh, case.velocity, case.time.end if case.unsteady_flow else None
+            flow: list[Any] = [
+                case.mesh,
+                with_numbers(case).velocity,
+                case.time.end if case.unsteady_flow else None,
+            ]
+            if boundary.periodic or boundary.is_open:
+                flow += [boundary.periodic, sorted(boundary.inflow), boundary.outflow]
             velocity_key = _marked(settings_digest(*flow), edition_of("velocity", case))
         return cls.model_construct(
             key=f"{case.scheme.name}-{settings_digest(case)}",
-            mesh_key=_marked(settings_digest(case.mesh), edition_of("mesh", case)),
+            mesh_key=_marked(settings_digest(*mesh), edition_of("mesh", case)),
             velocity_key=velocity_key,
             edition=edition_of("solve", case),
             case=case,

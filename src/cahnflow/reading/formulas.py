@@ -1,15 +1,18 @@
-"""Formulas in x, y, z and t: parsed against an allow-list, then walked, never executed."""
+"""Formulas: parsed against an allow-list, then walked, never executed."""
 
 import ast
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
 from cahnflow.reading import limits
 from cahnflow.refusal import InputError, excerpt, suggest
+
+type Arithmetic = Callable[..., Any]
+"""Given NumPy's name of an operation and its operands, gives the result, in whatever form."""
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 # Each name maps to NumPy's name for it and its number of arguments.
@@ -38,12 +41,13 @@ OPERATORS: dict[type[ast.AST], str] = {
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
 }
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\()")
 _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
 
 
 @lru_cache(maxsize=1024)
-def normalise(text: str, variables: str) -> str:
-    """Check a formula and spell it one way, so that retyping it changes no run's identity."""
+def normalise(text: str) -> str:
+    """Check its syntax and spell it one way, so that retyping it changes no run's identity."""
     _check_length(text)
     if "#" in text:
         raise InputError(f"the formula {excerpt(text)} may not contain '#'. Remove the comment.")
@@ -59,29 +63,53 @@ def normalise(text: str, variables: str) -> str:
             f"cannot read the formula {excerpt(text)}. Check its brackets, and write every "
             "product with *, as in 2*x."
         ) from None
-    _check(tree, variables, depth=0)
+    _check(tree, depth=0)
     # Jobs check this spelling again, so it too must be within the limit.
     _check_length(spelled := ast.unparse(tree))
     return spelled
 
 
+@lru_cache(maxsize=1024)
+def names_in(formula: str) -> frozenset[str]:
+    """Of variables and parameters, in a normalised formula."""
+    return frozenset(_NAME.findall(formula)).difference(CONSTANTS)
+
+
 def uses(formula: str, variable: str) -> bool:
-    return re.search(rf"\b{variable}\b", formula) is not None
+    return variable in names_in(formula)
+
+
+def check_names(formula: str, known: Collection[str]) -> None:
+    for name in sorted(names_in(formula).difference(known)):
+        raise InputError(
+            f"unknown name '{name}' in the formula. {suggest(name, [*known, *CONSTANTS])} "
+            "A number of your own goes under 'parameters'."
+        )
+
+
+def substitute(formula: str, values: Mapping[str, float | str]) -> str:
+    """With these numbers or formulas in place of their names."""
+    return _NAME.sub(lambda name: f"({values[name[0]]})" if name[0] in values else name[0], formula)
+
+
+def tidy(formula: str) -> str:
+    """For people to read, with no more brackets than it needs."""
+    return re.sub(r"(?<=\d)\.0\b", "", ast.unparse(_parse(formula))).replace(" ** ", "^")
 
 
 def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
     """The values of a normalised formula, for variables that are numbers or arrays."""
+    return walk(formula, variables, on_arrays)
+
+
+def on_arrays(name: str, *operands: Any) -> Any:
     import numpy as np
 
-    def call(name: str, *operands: Any) -> Any:
+    with np.errstate(all="ignore"):
         return np.asarray(getattr(np, name)(*operands), dtype=float)
 
-    with np.errstate(all="ignore"):
-        return walk(formula, variables, call)
 
-
-def walk(formula: str, variables: Mapping[str, Any], call: Callable[..., Any]) -> Any:
-    """`call` gets NumPy's name of each operation, and what was found for its operands."""
+def walk(formula: str, variables: Mapping[str, Any], call: Arithmetic) -> Any:
 
     def apply(name: str, *operands: ast.expr) -> Any:
         return call(name, *map(value, operands))
@@ -124,7 +152,7 @@ def _too_deep() -> InputError:
     )
 
 
-def _check(node: ast.expr, variables: str, depth: int) -> None:
+def _check(node: ast.expr, depth: int) -> None:
     if depth > limits.FORMULA_DEPTH:
         raise _too_deep()
     operands: list[ast.expr] = []
@@ -133,9 +161,8 @@ def _check(node: ast.expr, variables: str, depth: int) -> None:
             if abs(number) > 1e300:
                 raise InputError("the formula holds a number too large to compute with.")
             node.value = int(number) if abs(number) < 1e15 and number % 1 == 0 else float(number)
-        case ast.Name(name):
-            if name not in (known := [*variables, *CONSTANTS]):
-                raise InputError(f"unknown name '{name}' in the formula. {suggest(name, known)}")
+        case ast.Name():
+            pass
         case ast.UnaryOp(operator, operand) if type(operator) in OPERATORS:
             operands = [operand]
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
@@ -148,7 +175,7 @@ def _check(node: ast.expr, variables: str, depth: int) -> None:
         case _:
             raise InputError(
                 f"a formula may not contain {type(node).__name__} syntax. Use numbers with a "
-                f"decimal point, {', '.join(variables)}, + - * / ^ % < >, and functions like sin."
+                "decimal point, variables, + - * / ^ % < >, and functions like sin."
             )
     for operand in operands:
-        _check(operand, variables, depth + 1)
+        _check(operand, depth + 1)

@@ -29,10 +29,10 @@ _NOT_IN_MATH: dict[str, Callable[..., float]] = {
 
 def value_at(formula: str, variables: Mapping[str, float]) -> float:
     """NaN where it has none."""
-    return float(walk(formula, variables, _call))
+    return float(walk(formula, variables, on_numbers))
 
 
-def _call(name: str, *operands: float) -> float:
+def on_numbers(name: str, *operands: float) -> float:
     function = _NOT_IN_MATH.get(name) or getattr(math, name.replace("arc", "a"))
     try:
         return float(function(*operands))

@@ -72,7 +72,7 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
         "settings": _as_yaml(own[0]["settings"]),
         "references": [
             records[key] | {"yaml": _as_yaml(records[key]["settings"])}
-            for key in dict.fromkeys(reference for _, reference in study.comparisons)
+            for key in study.reference_runs
         ],
         "versions": {name: sorted(set(versions[name])) for name in versions},
         "ranks": sorted({record["ranks"] for record in records.values()}),

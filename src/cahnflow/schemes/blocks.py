@@ -31,3 +31,12 @@ def add_elements(
         places = chunk[0].astype(PETSc.IntType)
         values = entries[: len(places)].reshape(len(places), -1)
         matrix.setValuesBlockedLocalRCV(places, places, values, PETSc.InsertMode.ADD)
+
+
+def add_slopes_by_u(matrix: PETSc.Mat, field: int, nodes: Indices, slopes: Floats) -> None:
+    """Of the equations of one field, from [element, node, node]."""
+
+    def write(_: Floats, nodes: Indices, slopes: Floats, out: Floats) -> None:
+        out[: len(nodes), :, field, :, 0] = slopes
+
+    add_elements(matrix, write, np.empty(0), nodes, [slopes])

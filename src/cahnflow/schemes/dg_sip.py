@@ -11,29 +11,29 @@ import ufl
 from dolfinx import fem
 from ufl import avg, dot, grad, jump
 
-from cahnflow.domain.distributed import Domain
 from cahnflow.domain.facets import facet_tables
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import kernel, unsigned
 from cahnflow.schemes.blocks import add_elements
 from cahnflow.schemes.model import mobility, mobility_slope
 from cahnflow.schemes.nodal import NodalScheme
-from cahnflow.settings.case import Model
+from cahnflow.schemes.scheme import Problem
 from cahnflow.settings.schemes import DgSipSettings
 
 
 class DgSip(NodalScheme):
     continuous = False
 
-    def __init__(self, settings: DgSipSettings, model: Model, domain: Domain) -> None:
-        super().__init__(settings, model, domain)
+    def __init__(self, settings: DgSipSettings, problem: Problem) -> None:
+        super().__init__(settings, problem)
+        domain = self.domain
         self._penalty = fem.Constant(domain.mesh, settings.penalty)
         self._sharpness = fem.Constant(domain.mesh, settings.sharpness)
         self._dS = ufl.dS(degree=_facet_rule(settings.degree))
         self._normal = ufl.FacetNormal(domain.mesh)("+")
 
         facets, mesh = domain.facets, domain.local
-        self._facet_kernels = _facet_kernels(domain.dimension, settings.degree, self.degenerate)
+        self._facet_kernels = _facet_kernels(domain.dimension, settings.degree, self.law.degenerate)
         self._facet_dofs = self.dofmap[facets.cells].reshape(len(facets), 2 * self.dofmap.shape[1])
         half_normals = 0.5 * facets.areas[:, None] * facets.normals
         self._facet_data = [
@@ -59,13 +59,18 @@ class DgSip(NodalScheme):
 
     def add_flux(self, x: Floats, out: Floats) -> None:
         super().add_flux(x, out)
-        scale = self.dt * self.diffusivity
-        self._facet_kernels[0](x, self._facet_dofs, *self._facet_data, scale, out)
+        self._facet_kernels[0](x, self._facet_dofs, *self._facet_data, *self.mobility_terms, out)
 
     def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
         super().add_flux_jacobian(x, matrix)
-        scale = self.dt * self.diffusivity
-        add_elements(matrix, self._facet_kernels[1], x, self._facet_dofs, self._facet_data, scale)
+        add_elements(
+            matrix,
+            self._facet_kernels[1],
+            x,
+            self._facet_dofs,
+            self._facet_data,
+            *self.mobility_terms,
+        )
 
 
 def _facet_rule(degree: int) -> int:
@@ -88,6 +93,8 @@ def _facet_kernels(
         normals: Floats,
         penalties: Floats,
         scale: float,
+        formula: int,
+        slope_formula: int,
         out: Floats,
     ) -> None:
         across, m = np.empty((2, nodes)), np.empty(2)
@@ -105,7 +112,7 @@ def _facet_kernels(
                         u += basis[views[f, s], q, j] * x[place]
                         mu += basis[views[f, s], q, j] * x[place + 1]
                         mu_across += slope * x[place + 1]
-                    m[s] = mobility(u, degenerate)
+                    m[s] = mobility(u, degenerate, formula)
                     mu_jump += (1 - 2 * s) * mu
                     mean_flux += m[s] * mu_across
                 weight = scale * weights[q]
@@ -124,6 +131,8 @@ def _facet_kernels(
         normals: Floats,
         penalties: Floats,
         scale: float,
+        formula: int,
+        slope_formula: int,
         out: Floats,
     ) -> None:
         # For each basis function: its jump, its part in {grad . n}, and M and dM/du on its side.
@@ -143,11 +152,10 @@ def _facet_kernels(
                         u += value * x[2 * dofs[f, k]]
                         mu_jump += jumps[k] * x[2 * dofs[f, k] + 1]
                         mu_across[s] += across[k] * x[2 * dofs[f, k] + 1]
-                    m[s] = mobility(u, degenerate)
+                    m[s] = mobility(u, degenerate, formula)
+                    slope = mobility_slope(u, degenerate, slope_formula)
                     for j in range(nodes):
-                        m_slopes[s * nodes + j] = (
-                            mobility_slope(u, degenerate) * basis[views[f, s], q, j]
-                        )
+                        m_slopes[s * nodes + j] = slope * basis[views[f, s], q, j]
                 weight = scale * weights[q]
                 for i in range(2 * nodes):
                     for j in range(2 * nodes):

@@ -3,8 +3,6 @@
 u is constant in each cell and stays in [0, 1]. mu and w, the smooth image of u, are continuous P1.
 """
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from petsc4py import PETSc
@@ -13,17 +11,17 @@ import numpy as np
 import ufl
 from ufl import avg, dot, dx, grad, jump
 
-from cahnflow.domain.distributed import Domain
 from cahnflow.domain.facets import facet_tables
-from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.geometry.simplices import Floats
 from cahnflow.runtime.forms import assemble_matrix
-from cahnflow.runtime.kernels import kernel, unsigned
-from cahnflow.schemes import model as terms
+from cahnflow.runtime.kernels import unsigned
+from cahnflow.schemes import ufl_terms
+from cahnflow.schemes.dg_upw_kernels import flux_kernels
+from cahnflow.schemes.holding import Holding
 from cahnflow.schemes.layout import GhostedVector
-from cahnflow.schemes.model import mobility, mobility_slope
-from cahnflow.schemes.scheme import LocalField
+from cahnflow.schemes.model import Mobility
+from cahnflow.schemes.scheme import LocalField, Problem
 from cahnflow.schemes.variational import VariationalScheme
-from cahnflow.settings.case import Model
 from cahnflow.settings.schemes import DgUpwSettings
 
 _FACET_RULE = 4
@@ -35,14 +33,21 @@ class DgUpw(VariationalScheme):
     u_degree = 0
     jacobian_cost = 1.5
 
-    def __init__(self, settings: DgUpwSettings, model: Model, domain: Domain) -> None:
+    def __init__(self, settings: DgUpwSettings, problem: Problem) -> None:
+        domain = problem.domain
         self._lumped = settings.projection == "lumped"
         cells, vertices = domain.space("DG", 0), domain.space("P", 1)
-        super().__init__(domain, model, [cells, *[vertices] * (1 if self._lumped else 2)])
+        super().__init__(problem, [cells, *[vertices] * (1 if self._lumped else 2)])
         self._g, self._w = GhostedVector.of(cells), GhostedVector.of(vertices)
         self._w_field = LocalField(self._w.array, unsigned(vertices.dofmap.list))
         self._volumes = self.hat_integrals(0)
-        self._kernels = _kernels(domain.dimension, self.degenerate)
+        # mu sees only means of u, so a barrier alone would let single cells run empty.
+        self._guarded = any(self.law.barriers) and not self.law.degenerate
+        self._kernels = flux_kernels(domain.dimension, self.law.degenerate, self._guarded)
+        self._factor = Mobility.for_upwinding(self.law, guarded=self._guarded)
+        if any(self.law.barriers):
+            rows = self.layout.owned[0]
+            self.holding = Holding(self.law, rows, self.load.array[rows], self._volumes)
         self._gather_facets()
         self._assemble_linear_part()
 
@@ -58,23 +63,34 @@ class DgUpw(VariationalScheme):
 
         def m(a: Any, b: Any) -> Any:
             def full(s: Any) -> Any:
-                return terms.ufl_mobility(s, self.model.mobility)
+                return ufl_terms.named_mobility(self.law, s)
 
-            return full(ufl.min_value(a, 0.5)) + full(ufl.max_value(b, 0.5)) - full(0.5)
+            named = full(ufl.min_value(a, 0.5)) + full(ufl.max_value(b, 0.5)) - full(0.5)
+            if self._guarded:
+                named = ufl.min_value(1, 4 * a / (a + b)) * ufl.min_value(
+                    1, 4 * (1 - b) / (2 - a - b)
+                )
+            return (
+                named * ufl_terms.mobility(self.law, (a + b) / 2) / full((a + b) / 2)
+                if self.law.mobility
+                else named
+            )
 
         u_k, u_l = u("+"), u("-")
-        diffusion = self.diffusivity * upwind(-dot(avg(grad(mu)), n), m(u_k, u_l), m(u_l, u_k))
+        diffusion = self.law.diffusivity * upwind(-dot(avg(grad(mu)), n), m(u_k, u_l), m(u_l, u_k))
         convection = upwind(dot(avg(v), n), u_k, u_l) if v is not None else 0
-        split_potential = terms.IMPLICIT_SLOPE * u + terms.ufl_explicit_term(old)
+        split_potential = self.potential.stabiliser * u + ufl_terms.potential_rest(
+            self.law, self.potential, u, old
+        )
         return (
             ((u - old) * phi * dx + dt * (diffusion + convection) * jump(phi) * dS)
             + (mu - split_potential) * psi * dx
-            - self.model.epsilon**2 * dot(grad(w), grad(psi)) * dx
+            - self.law.kappa * dot(grad(w), grad(psi)) * dx
             + (w * chi * lumped - u * chi * dx)
         )
 
     def set_step(self, dt: float, velocity: Floats | None) -> None:
-        self.dt = dt
+        super().set_step(dt, velocity)
         if velocity is None:
             return
         facets = self.domain.facets
@@ -84,35 +100,80 @@ class DgUpw(VariationalScheme):
         self._coefficients[:, 0] = facets.areas * (np.maximum(speeds, 0) @ weights)
         self._coefficients[:, 1] = facets.areas * (np.maximum(-speeds, 0) @ weights)
 
+    def weigh(self, values: Floats) -> Floats:
+        return self._volumes * values
+
+    def undo_mass(self, moments: Floats) -> Floats:
+        return self._solve_with_mass(self._mass, moments)
+
+    def complete(self, x: GhostedVector) -> None:
+        if not self._lumped:
+            x.array[self.layout.owned[2]] = self.undo_mass(
+                self._moments(x.array[self.layout.owned[0]])
+            )
+        super().complete(x)
+
     def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
         u_rows, mu_rows = self.layout.owned[:2]
         np.multiply(self._volumes, base.array[u_rows], out=out.array[u_rows])
-        terms.explicit_term(base.array[u_rows], self._g.owned)
-        self._cell_moments.mult(self._g.vec, self._w.vec)
-        out.array[mu_rows] = self._w.owned
+        out.array[mu_rows] = self._moments(self.potential.old_part(base.array[u_rows]))
+        if walls := self.walls:
+            w = self.fields(base)["w"].values if self._lumped else base.array[self.layout.owned[2]]
+            out.array[mu_rows][walls.nodes] += walls.old_part(w[walls.nodes])
 
     def add_flux(self, x: Floats, out: Floats) -> None:
-        self._kernels[0](x, self._places, self._coefficients, self.dt, out)
+        self._kernels[0](x, self._places, self._coefficients, self.dt, *self._factor.handles, out)
+        if self.potential.implicit:
+            out[self.layout.owned[1]] -= self._moments(
+                self.potential.slope(x[self.layout.owned[0]])
+            )
+
+    def _moments(self, values: Floats) -> Floats:
+        """The integrals with the hats of a field that is constant in each cell."""
+        self._g.owned[:] = values
+        self._cell_moments.mult(self._g.vec, self._w.vec)
+        return self._w.owned
 
     def create_jacobian(self) -> PETSc.Mat:
-        """As a list of entries, which PETSc sums quickly: the facets', then those of L."""
+        """As a list of entries, which PETSc sums quickly: the facets', the cells', and L's."""
         starts, columns, values = self.linear.getValuesCSR()
         own = np.arange(*self.linear.getOwnershipRange(), dtype=columns.dtype)
-        rows = np.repeat(own, np.diff(starts))
-        numbers = self.load.vec.getLGMap().getIndices()[self._places]
-        facet_rows, facet_columns = np.broadcast_arrays(numbers[:, :2, None], numbers[:, None, :])
-        self._entries = np.r_[np.zeros(facet_rows.size), values]
-        self._facet_entries = self._entries[: facet_rows.size].reshape(facet_rows.shape)
+        numbers = self.load.vec.getLGMap().getIndices()
+        facets, cells = (
+            numbers[self._places],
+            numbers[np.hstack(self.layout.cells[:2])[: self.domain.owned]],
+        )
+        blocks = [
+            np.broadcast_arrays(facets[:, :2, None], facets[:, None, :]),
+            np.broadcast_arrays(cells[:, : None if self.potential.implicit else 1], cells[:, :1]),
+            (np.repeat(own, np.diff(starts)), columns),
+        ]
+        first, second = (rows.size for rows, _ in blocks[:2])
+        self._entries = np.r_[np.zeros(first + second), values]
+        self._facet_entries = self._entries[:first].reshape(blocks[0][0].shape)
+        self._cell_entries = self._entries[first : first + second].reshape(blocks[1][0].shape)
         matrix = PETSc.Mat().create(self.domain.comm)
         matrix.setSizes(self.linear.getSizes())
         matrix.setType("aij")
         matrix.setPreallocationCOO(
-            np.r_[facet_rows.ravel(), rows], np.r_[facet_columns.ravel(), columns]
+            *(np.concatenate([b[k].ravel() for b in blocks]) for k in (0, 1))
         )
         return matrix
 
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        self._kernels[1](x, self._places, self._coefficients, self.dt, self._facet_entries)
+        self._kernels[1](
+            x, self._places, self._coefficients, self.dt, *self._factor.handles, self._facet_entries
+        )
+        # By each cell's u: its own equation, and then those of mu at its vertices.
+        u, entries = x[self.layout.owned[0]], self._cell_entries
+        places = self.layout.cells[0][: self.domain.owned, 0]
+        entries[:, 0] = -self.dt * self.weigh(self.source.slopes(u))[places] if self.source else 0
+        if sides := self.open_sides:
+            np.add.at(entries[:, 0], sides.rule.cells, self.dt * sides.matrices()[:, 0, 0])
+        if self.potential.implicit:
+            entries[:, 1:] = -self.weigh(self.potential.curvature(u))[places, None] / (
+                self.domain.dimension + 1
+            )
         matrix.setValuesCOO(self._entries)
 
     def fields(self, x: GhostedVector) -> dict[str, LocalField]:
@@ -133,7 +194,7 @@ class DgUpw(VariationalScheme):
         vertices = np.concatenate([facets.corners, facets.opposite[:, :, None]], axis=2)
         mu = mu_places[cells, vertices]
         slopes = np.einsum("fsvx,fx->fsv", facets.hat_gradients[cells, vertices], facets.normals)
-        slopes *= -0.5 * self.diffusivity * facets.areas[:, None, None]
+        slopes *= -0.5 * self.law.diffusivity * facets.areas[:, None, None]
         self._places = np.hstack([u_places[facets.cells, 0], mu[:, 0, :-1], mu[:, :, -1]])
         self._coefficients = np.hstack(
             [np.zeros((len(facets), 2)), slopes[:, :, :-1].sum(axis=1), slopes[:, :, -1]]
@@ -147,8 +208,12 @@ class DgUpw(VariationalScheme):
         volumes, mass, moments, laplacian = self.domain.shared(
             "dg-upw", lambda: [assemble_matrix(product * dx, comm) for product in products]
         )
-        self._cell_moments, stiffness = moments, self.model.epsilon**2 * laplacian
-        implicit = terms.IMPLICIT_SLOPE * moments
+        self._cell_moments, self._mass, stiffness = moments, mass, self.law.kappa * laplacian
+        implicit = self.potential.stabiliser * moments
+        if self.walls:
+            self._w.owned[:] = 0
+            self._w.owned[self.walls.nodes] = self.walls.stabilisers
+            stiffness.setDiagonal(self._w.changed(), PETSc.InsertMode.ADD)
         if self._lumped:
             self._vertex_means = moments.copy()
             self._w.owned[:] = 1 / self.hat_integrals(1)
@@ -157,45 +222,6 @@ class DgUpw(VariationalScheme):
         else:
             blocks = [[volumes, None, None], [-implicit, mass, -stiffness], [-moments, None, mass]]
         self.linear = PETSc.Mat().createNest(blocks, comm=comm).convert("aij")
-
-
-@cache
-def _kernels(dimension: int, degenerate: bool) -> tuple[Callable[..., None], Callable[..., None]]:
-    """The flux through each facet and its derivative, with loop lengths fixed at compile time."""
-    width = dimension + 4
-    peak = 0.25 if degenerate else 1.0
-
-    @kernel
-    def add_flux(x: Floats, places: Indices, coefficients: Floats, dt: float, out: Floats) -> None:
-        for f in range(len(places)):
-            u_k, u_l = x[places[f, 0]], x[places[f, 1]]
-            q = 0.0
-            for i in range(2, width):
-                q += coefficients[f, i] * x[places[f, i]]
-            source, sink = (u_k, u_l) if q > 0 else (u_l, u_k)
-            m = mobility(min(source, 0.5), degenerate) + mobility(max(sink, 0.5), degenerate) - peak
-            flux = dt * (q * m + coefficients[f, 0] * u_k - coefficients[f, 1] * u_l)
-            out[places[f, 0]] += flux
-            out[places[f, 1]] -= flux
-
-    @kernel
-    def derive(x: Floats, places: Indices, coefficients: Floats, dt: float, out: Floats) -> None:
-        for f in range(len(places)):
-            q = 0.0
-            for i in range(2, width):
-                q += coefficients[f, i] * x[places[f, i]]
-            upstream = 0 if q > 0 else 1
-            source, sink = min(x[places[f, upstream]], 0.5), max(x[places[f, 1 - upstream]], 0.5)
-            m = mobility(source, degenerate) + mobility(sink, degenerate) - peak
-            out[f, 0, 0], out[f, 0, 1] = dt * coefficients[f, 0], -dt * coefficients[f, 1]
-            out[f, 0, upstream] += dt * q * mobility_slope(source, degenerate)
-            out[f, 0, 1 - upstream] += dt * q * mobility_slope(sink, degenerate)
-            for i in range(2, width):
-                out[f, 0, i] = dt * m * coefficients[f, i]
-            for i in range(width):
-                out[f, 1, i] = -out[f, 0, i]
-
-    return add_flux, derive
 
 
 SCHEME = DgUpw

@@ -1,7 +1,9 @@
 """A bounded scheme of second order: u and mu at the vertices, and fluxes along the edges.
 
-R holds phase separation alone, with the lumped mass matrix. docs/method.md has the equations.
+R holds phase separation alone, with the lumped mass matrix. docs/edge-upw.md has the equations.
 """
+
+from typing import Any
 
 from petsc4py import PETSc
 
@@ -9,21 +11,19 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 
-from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import Flow
-from cahnflow.geometry.simplices import Floats
+from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.forms import compile_form
-from cahnflow.runtime.kernels import unsigned
 from cahnflow.schemes.blocks import add_elements
 from cahnflow.schemes.edge import separation
-from cahnflow.schemes.edge.condensed import CondensedStep
+from cahnflow.schemes.edge.condensed import CondensedStep, Slopes
 from cahnflow.schemes.edge.graph import Graph
-from cahnflow.schemes.edge.limiter import Limiter
+from cahnflow.schemes.edge.limiter import Limiter, bounds_for
 from cahnflow.schemes.edge.transport import Transport
-from cahnflow.schemes.layout import GhostedVector
-from cahnflow.schemes.model import explicit_term
-from cahnflow.schemes.scheme import Scheme
-from cahnflow.settings.case import Model
+from cahnflow.schemes.holding import Holding
+from cahnflow.schemes.layout import GhostedVector, State
+from cahnflow.schemes.model import Mobility
+from cahnflow.schemes.scheme import Problem, Scheme
 from cahnflow.settings.schemes import EdgeUpwSettings
 
 
@@ -32,33 +32,42 @@ class EdgeUpw(Scheme):
     lumped_energy = True
     jacobian_cost = 8
 
-    def __init__(self, _: EdgeUpwSettings, model: Model, domain: Domain) -> None:
-        super().__init__(domain, model, [domain.space("P", 1)] * 2)
+    def __init__(self, _: EdgeUpwSettings, problem: Problem) -> None:
+        domain, law = problem.domain, problem.law
+        super().__init__(problem, [domain.space("P", 1)] * 2)
         self.graph = graph = domain.shared(Graph, lambda: Graph(domain))
         self._volumes = graph.volumes[: len(self.load.owned) // 2]
-        self._kappa, self._limiter = model.epsilon**2, Limiter(graph)
-        self._moved, self._work = np.zeros(len(graph.ends)), self.layout.vector()
-        if self.degenerate:
-            self.hold_iterate = self._hold
+        self._factor, self._limiter = Mobility.for_upwinding(law), Limiter(graph)
+        self._moved, self._flux_slopes = np.zeros(len(graph.ends)), np.zeros((len(graph.ends), 3))
+        if law.degenerate or any(law.barriers):
+            self.holding = Holding(law, self.layout.owned[0], self.load.owned[0::2], self._volumes)
 
     def set_step(self, dt: float, velocity: Floats | None) -> None:
         self.dt = dt
 
+    def undo_mass(self, moments: Floats) -> Floats:
+        return moments / self._volumes
+
     def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
-        u, explicit = base.owned[0::2], out.owned[1::2]
+        u = base.owned[0::2]
         np.multiply(self._volumes, u, out=out.owned[0::2])
-        if self.implicit_potential:
-            explicit[:] = 0
-        else:
-            explicit_term(u, explicit)
-            explicit *= self._volumes
+        np.multiply(self._volumes, self.potential.old_part(u), out=out.owned[1::2])
+        if walls := self.walls:
+            out.array[2 * walls.nodes + 1] += walls.old_part(u[walls.nodes])
 
     def residual(self, x: GhostedVector, out: GhostedVector) -> None:
-        implicit, edges = self.implicit_potential, self.graph.edges
-        separation.vertex_terms(x.array, self._volumes, self.load.array, implicit, out.array)
-        separation.add_edge_terms(
-            x.array, edges.ends, edges.weights, *self._law, self._kappa, out.array
+        potential, edges, u = self.potential, self.graph.edges, x.owned[0::2]
+        slope = potential.slope.handle if potential.implicit else 0
+        separation.vertex_terms(
+            x.array, self._volumes, self.load.array, potential.stabiliser, slope, out.array
         )
+        separation.add_edge_terms(
+            x.array, edges.ends, edges.weights, self._edge_law(), self.law.kappa, out.array
+        )
+        if walls := self.walls:
+            out.array[2 * walls.nodes + 1] -= walls.new_part(u[walls.nodes])
+        if self.source:
+            out.owned[0::2] -= self.dt * self._volumes * self.source.values(u)
         out.add_ghosts_to_owners()
 
     def create_jacobian(self) -> PETSc.Mat:
@@ -71,70 +80,63 @@ class EdgeUpw(Scheme):
         return matrix
 
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        edges, vertices = self.graph.edges, unsigned(np.arange(len(self._volumes))[:, None])
+        def vertex_matrices(_: Floats, vertices: Indices, out: Floats) -> None:
+            at, blocks = vertices[:, 0], out[: len(vertices), 0, :, 0]
+            blocks[:, 0, 0], blocks[:, 1, 1] = slopes.capacities[at], self._volumes[at]
+            blocks[:, 1, 0] = -slopes.curvatures[at]
+
+        edges, slopes = self.graph.edges, self._slopes(x)
         matrix.zeroEntries()
-        add_elements(
-            matrix,
-            separation.derive_vertex_terms,
-            x,
-            vertices,
-            [self._volumes],
-            self.implicit_potential,
-        )
-        add_elements(
-            matrix,
-            separation.derive_edge_terms,
-            x,
-            edges.ends,
-            [edges.weights],
-            *self._law,
-            self._kappa,
-        )
+        add_elements(matrix, vertex_matrices, x, np.arange(len(self._volumes))[:, None], [])
+        data = [slopes.of_fluxes, self.law.kappa * edges.weights]
+        add_elements(matrix, separation.edge_matrices, x, edges.ends, data)
         matrix.assemble()
 
     def transport(self, flow: Flow) -> Transport:
-        return Transport(self.graph, flow, self.model)
+        return Transport(self.graph, flow, self.law, self.sides)
 
     def condensed(self) -> CondensedStep:
-        def derive(x: Floats, out: Floats) -> None:
-            separation.flux_slopes(x, self.graph.ends, self.graph.edges.weights, *self._law, out)
-
-        return CondensedStep(self.graph, self._kappa, self.implicit_potential, derive)
+        return CondensedStep(self.graph, self.law.kappa, self._slopes)
 
     def prepare_guess(self, x: GhostedVector) -> None:
-        """Give it a u that could be the solution, and the mu of that u."""
-        update = self._work.owned
-        if self.degenerate:
-            update[:] = 0
-            self._hold(x.owned, update)
-            x.owned -= update
+        """Give it the mu of its u too."""
+        super().prepare_guess(x)
         x.update_ghosts()
         self.residual(x, self._work)
-        x.owned[1::2] -= update[1::2] / self._volumes
+        x.owned[1::2] -= self._work.owned[1::2] / self._volumes
 
     def settle(self, x: GhostedVector, residual: GhostedVector) -> None:
         """Take u from the base and the fluxes, which keeps its mass whatever the tolerance."""
-        x.owned[0::2] -= residual.owned[0::2] / self._volumes
+        u, rest = x.owned[0::2], residual.owned[0::2] / self._volumes
+        if any(self.law.barriers):  # to which u may be nearer than the tolerance
+            rest[abs(rest) > np.minimum(abs(u), abs(1 - u)) / 2] = 0
+        u -= rest
 
-    def extrapolate(
-        self, base: GhostedVector, x: GhostedVector, by: float, out: GhostedVector
-    ) -> None:
+    def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
         super().extrapolate(base, x, by, out)
-        if self.degenerate:
-            u, edges = x.array[0::2].copy(), self.graph.edges
-            separation.fluxes(
-                x.array, edges.ends, edges.weights, by * self._law[0], True, self._moved
-            )
-            self._limiter.move(u, self._moved, 0.0, 1.0)
+        if self.holding:
+            u, edges, made = x.array[0::2].copy(), self.graph.edges, self._work
+            if self.source:
+                made.owned[0::2] = self.source.values(x.owned[0::2])
+                made.update_ghosts()
+                u += by * self.dt * made.array[0::2]
+            separation.fluxes(x.array, edges.ends, edges.weights, self._edge_law(by), self._moved)
+            self._limiter.move(u, self._moved, *bounds_for(u, self.law, self.domain))
             out.array[0::2] = u
 
-    def _hold(self, x: Floats, update: Floats) -> None:
-        separation.hold(x, update, self.load.array, self._volumes)
+    def _slopes(self, x: Floats) -> Slopes:
+        potential, edges, u = self.potential, self.graph.edges, x[self.layout.owned[0]]
+        separation.flux_slopes(x, edges.ends, edges.weights, self._edge_law(), self._flux_slopes)
+        capacities, curvature = self._volumes, potential.curvature(u) if potential.implicit else 0.0
+        curvatures = self._volumes * (potential.stabiliser + curvature)
+        if walls := self.walls:
+            curvatures[walls.nodes] += walls.slopes(u[walls.nodes])
+        if self.source:
+            capacities = capacities * (1 - self.dt * self.source.slopes(u))
+        return Slopes(self._flux_slopes, capacities, curvatures)
 
-    @property
-    def _law(self) -> tuple[float, bool]:
-        """What the kernels need to turn a difference in mu into the mass moved in a step."""
-        return self.dt * self.diffusivity, self.degenerate
+    def _edge_law(self, steps: float = 1.0) -> Any:
+        return steps * self.dt * self.law.diffusivity, self.law.degenerate, *self._factor.handles
 
 
 SCHEME = EdgeUpw

@@ -42,6 +42,18 @@ class GhostedVector:
         return self.vec
 
 
+class State(GhostedVector):
+    """A scheme's unknowns, with the account of their mass."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.gains = np.zeros(2)
+        """This rank's share of all that has come through open sides, and from the source."""
+
+    def assign(self, other: "State") -> None:
+        self.array[:], self.gains = other.array, other.gains.copy()
+
+
 class Layout:
     """Fields on one space are interleaved, which gives block matrices; others follow each other."""
 
@@ -64,10 +76,10 @@ class Layout:
         ]
         """For each field, [cell, node]: the place in the local array."""
 
-    def vector(self) -> GhostedVector:
-        return GhostedVector(self.comm, self._owned, self._ghosts, self._block_size)
+    def vector(self) -> State:
+        return State(self.comm, self._owned, self._ghosts, self._block_size)
 
-    def vectors(self, count: int) -> list[GhostedVector]:
+    def vectors(self, count: int) -> list[State]:
         """Make them once: under MPI, petsc4py puts off freeing a dropped vector."""
         return [self.vector() for _ in range(count)]
 

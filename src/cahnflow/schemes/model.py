@@ -1,55 +1,86 @@
-"""The model's functions of u: in UFL, which defines them, and compiled, for the kernels."""
+"""The model's terms as kernels take them."""
 
-from typing import Any
-
-import ufl
-
+from cahnflow.geometry.simplices import Floats
+from cahnflow.physics.law import Law
+from cahnflow.physics.potential import stabiliser
+from cahnflow.physics.terms import Term
+from cahnflow.reading import formulas
 from cahnflow.runtime.kernels import kernel
-
-IMPLICIT_SLOPE = 0.75
-"""Eyre's splitting writes F'(u) as IMPLICIT_SLOPE u + g(u), and takes g at the old time."""
+from cahnflow.schemes.compiled import Compiled, value_of
 
 
-def ufl_mobility(u: Any, kind: str) -> Any:
-    return ufl.max_value(u * (1 - u), 0) if kind == "degenerate" else 1.0
+class Potential:
+    """F' is split into a part at the new state and a part at the base."""
+
+    def __init__(self, law: Law, *, split: bool) -> None:
+        self.implicit = not split or any(law.barriers)
+        """Whether F' itself belongs to the new part."""
+        self.stabiliser = stabiliser(law.potential) if split else 0.0
+        """The new part has this times u too, and the old part the same less."""
+        self.density, self.slope, self.curvature = (Compiled(law.potential, k) for k in range(3))
+
+    def old_part(self, u: Floats) -> Floats:
+        return -self.stabiliser * u if self.implicit else self.slope(u) - self.stabiliser * u
 
 
-def ufl_explicit_term(u: Any) -> Any:
-    inside = 4 * u**3 - 6 * u**2 - u
-    return ufl.conditional(u < 0, -u, ufl.conditional(u > 1, -u - 2, inside)) / 4
+class Mobility:
+    """`handles` are those of a formula and its slope, or zeros for a named mobility."""
+
+    def __init__(self, term: Term | None) -> None:
+        self._compiled = [Compiled(term, order) for order in (0, 1)] if term else []
+        self.handles = tuple(compiled.handle for compiled in self._compiled) or (0, 0)
+
+    @classmethod
+    def for_upwinding(cls, law: Law, *, guarded: bool = False) -> "Mobility":
+        """The factor by which the upwinded named mobility becomes the model's."""
+        if guarded:  # a mobility that does not vanish is upwinded as one that does
+            return cls((law.mobility or Term("1")).within("f / (u*(1 - u))"))
+        if law.mobility and law.degenerate:
+            return cls(law.mobility.within("f / (u*(1 - u))").of("min(max(u, 1e-6), 1 - 1e-6)"))
+        return cls(law.mobility)
+
+
+class Source:
+    """At given nodes, and at the time `t`."""
+
+    def __init__(self, term: Term, points: Floats) -> None:
+        self._value, self._slope, self._points = Compiled(term), Compiled(term, 1), points
+        self.reacts = formulas.uses(term.formula, "u")
+        self.t = 0.0
+        self._known: tuple[float, Floats] | None = None
+
+    def values(self, u: Floats) -> Floats:
+        if self.reacts or not self._known or self._known[0] != self.t:
+            self._known = self.t, self._value(u, self._points, self.t)
+        return self._known[1]
+
+    def slopes(self, u: Floats) -> Floats:
+        return self._slope(u, self._points, self.t)
 
 
 @kernel
-def mobility(u: float, degenerate: bool) -> float:
+def mobility(u: float, degenerate: bool, formula: int) -> float:
+    if formula:
+        return value_of(formula, u)
     return max(u * (1 - u), 0.0) if degenerate else 1.0
 
 
 @kernel
-def mobility_slope(u: float, degenerate: bool) -> float:
+def mobility_slope(u: float, degenerate: bool, formula: int) -> float:
+    if formula:
+        return value_of(formula, u)
     return 1 - 2 * u if degenerate and 0 <= u <= 1 else 0.0
 
 
 @kernel
-def potential(u: float) -> float:
-    inside = min(max(u, 0.0), 1.0)
-    return 0.25 * ((inside * (1 - inside)) ** 2 + (u - inside) ** 2)
-
-
-@kernel
-def concave_part(u: float) -> float:
-    """g, which is F' less IMPLICIT_SLOPE u."""
-    inside = min(max(u, 0.0), 1.0)
-    return inside * inside * (inside - 1.5) - 0.25 * u
-
-
-@kernel
-def concave_slope(u: float) -> float:
-    inside = min(max(u, 0.0), 1.0)
-    return 3 * inside * (inside - 1) - 0.25
-
-
-@kernel
-def explicit_term(u: Any, out: Any) -> None:
-    """g at each entry of u."""
-    for i in range(len(u)):
-        out[i] = concave_part(u[i])
+def limited_mobility(source: float, sink: float) -> tuple[float, float, float]:
+    """û(1 - û) of the mean, but nothing out of an empty place or into a full one; and slopes."""
+    mean = 0.5 * (source + sink)
+    scarce, crowded = 2 * source < mean, 2 * (1 - sink) < 1 - mean
+    supply = 2 * source if scarce else mean
+    room = 2 * (1 - sink) if crowded else 1 - mean
+    if supply < 0 or room < 0:
+        return 0.0, 0.0, 0.0
+    by_source = (2.0 if scarce else 0.5) * room - (0.0 if crowded else 0.5) * supply
+    by_sink = (0.0 if scarce else 0.5) * room - (2.0 if crowded else 0.5) * supply
+    return supply * room, by_source, by_sink

@@ -10,27 +10,28 @@ import ufl
 from dolfinx import fem
 from ufl import dx
 
-from cahnflow.domain.distributed import Domain
-from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.geometry.simplices import Floats, Indices, quadrature, tabulate
 from cahnflow.runtime.forms import assemble_matrix, compile_form
 from cahnflow.runtime.kernels import unsigned
-from cahnflow.schemes import model as terms
-from cahnflow.schemes.blocks import add_elements
+from cahnflow.schemes import ufl_terms
+from cahnflow.schemes.blocks import add_elements, add_slopes_by_u
 from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.model import Mobility
 from cahnflow.schemes.nodal_kernels import mobility_kernels, potential_kernels
+from cahnflow.schemes.scheme import Problem
 from cahnflow.schemes.variational import VariationalScheme
-from cahnflow.settings.case import Model
 from cahnflow.settings.schemes import NodalSettings
 
 
 class NodalScheme(VariationalScheme):
     jacobian_cost = 12
 
-    def __init__(self, settings: NodalSettings, model: Model, domain: Domain) -> None:
+    def __init__(self, settings: NodalSettings, problem: Problem) -> None:
+        domain = problem.domain
         self.u_degree = degree = settings.degree
         family = "P" if self.continuous else "DG"
         self.space = space = domain.space(family, degree)
-        super().__init__(domain, model, [space, space])
+        super().__init__(problem, [space, space])
         self.dofmap: Indices = unsigned(space.dofmap.list)
         # Exact for the mobility term while u is within [0, 1].
         self.dx = dx(degree=4 * degree - 2)
@@ -40,7 +41,8 @@ class NodalScheme(VariationalScheme):
         self._linear_form: Any = None
 
         self._integrated = settings.explicit_term == "integrated"
-        self._mobility_kernels = mobility_kernels(domain.dimension, degree, self.degenerate)
+        self._mobility_kernels = mobility_kernels(domain.dimension, degree, self.law.degenerate)
+        self._mobility = Mobility(self.law.mobility)
         self._potential_kernels = potential_kernels(domain.dimension, degree, self._integrated)
         self._volumes = domain.local.volumes[: domain.owned]
         slopes = domain.local.axis_gradients[: domain.owned]
@@ -63,32 +65,34 @@ class NodalScheme(VariationalScheme):
         """`dt` times the weak form of div(u v)."""
 
     def definition(self, new: list[Any], old: Any, tests: list[Any], v: Any, dt: Any) -> Any:
-        """`old` is the pair of the base's u and the nodal interpolant of g."""
+        """`old` is the pair of the base's u and the nodal interpolant of F' less S u there."""
         (u, mu), (u_old, g), (phi, psi) = new, old, tests
         if self._integrated:
-            g = terms.ufl_explicit_term(u if self.implicit_potential else u_old)
-        m = terms.ufl_mobility(u, self.model.mobility)
+            g = ufl_terms.potential_rest(self.law, self.potential, u, u_old)
+        m = ufl_terms.mobility(self.law, u)
         return (
-            self._linear_terms(new, tests, v, dt, self.model.epsilon**2)
-            + self.diffusion(m, mu, phi, dt * self.diffusivity)
+            self._linear_terms(new, tests, v, dt, self.law.kappa, self.potential.stabiliser)
+            + self.diffusion(m, mu, phi, dt * self.law.diffusivity)
             - u_old * phi * dx
             # The energy is integrated by the same rule, so its law holds to round-off.
             - g * psi * dx(degree=4 * self.u_degree)
         )
 
-    def _linear_terms(self, new: Any, tests: Any, v: Any, dt: Any, epsilon_squared: Any) -> Any:
+    def _linear_terms(
+        self, new: Any, tests: Any, v: Any, dt: Any, kappa: Any, stabiliser: Any
+    ) -> Any:
         (u, mu), (phi, psi) = new, tests
-        form = u * phi * dx + (mu - terms.IMPLICIT_SLOPE * u) * psi * dx
-        form -= self.diffusion(1.0, u, psi, epsilon_squared)
+        form = u * phi * dx + (mu - stabiliser * u) * psi * dx
+        form -= self.diffusion(1.0, u, psi, kappa)
         return form if v is None else form + self.convection(u, v, phi, dt)
 
     def set_step(self, dt: float, velocity: Floats | None) -> None:
-        self.dt = dt
+        super().set_step(dt, velocity)
         if self._linear_form is None:
             self._create_linear_part(flowing=velocity is not None)
         elif velocity is None:
             return
-        self._dt.value, self._epsilon_squared.value = dt, self.model.epsilon**2
+        self._numbers.value = dt, self.law.kappa, self.potential.stabiliser
         if self._velocity is not None:
             nodal = self._velocity.x.array.reshape(-1, self.domain.dimension)
             nodal[self._velocity.function_space.dofmap.list] = velocity
@@ -101,36 +105,52 @@ class NodalScheme(VariationalScheme):
 
         def compile_with_its_inputs() -> tuple[Any, ...]:
             v = fem.Function(domain.space("DG", 2, domain.dimension)) if flowing else None
-            inputs = v, fem.Constant(domain.mesh, 0.0), fem.Constant(domain.mesh, 0.0)
+            numbers = fem.Constant(domain.mesh, (0.0, 0.0, 0.0))
             unknowns, tests = ufl.TrialFunction(self._pairs), ufl.TestFunction(self._pairs)
-            return compile_form(self._linear_terms(unknowns, tests, *inputs), domain.comm), *inputs
+            form = self._linear_terms(unknowns, tests, v, numbers[0], numbers[1], numbers[2])
+            return compile_form(form, domain.comm), v, numbers
 
-        self._linear_form, self._velocity, self._dt, self._epsilon_squared = domain.shared(
+        self._linear_form, self._velocity, self._numbers = domain.shared(
             (self._settings, flowing), compile_with_its_inputs
         )
         self.linear = dolfinx.fem.petsc.create_matrix(self._linear_form, kind="baij")
 
-    def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
-        u_rows, mu_rows = self.layout.owned
-        self._nodal.owned[:] = base.array[u_rows]
+    def weigh(self, values: Floats) -> Floats:
+        self._nodal.owned[:] = values
         self._mass.mult(self._nodal.vec, self._moments.vec)
-        out.array[u_rows] = self._moments.owned
-        if self.implicit_potential:
-            out.array[mu_rows] = 0
-        elif self._integrated:
-            self._term.array[:] = 0
-            self._potential_kernels[0](base.array, self.dofmap, self._volumes, self._term.array)
-            self._term.add_ghosts_to_owners()
-            out.array[mu_rows] = -self._term.array[mu_rows]
+        return self._moments.owned
+
+    def undo_mass(self, moments: Floats) -> Floats:
+        return self._solve_with_mass(self._mass, moments)
+
+    def assemble_load(self, base: GhostedVector, out: GhostedVector) -> None:
+        (u_rows, mu_rows), potential = self.layout.owned, self.potential
+        out.array[u_rows] = self.weigh(base.array[u_rows])
+        if potential.implicit or self._integrated:
+            out.array[mu_rows] = -potential.stabiliser * out.array[u_rows]
         else:
-            terms.explicit_term(self._nodal.owned, self._nodal.owned)
-            self._mass.mult(self._nodal.vec, self._moments.vec)
-            out.array[mu_rows] = self._moments.owned
+            out.array[mu_rows] = self.weigh(potential.old_part(base.array[u_rows]))
+        if self._integrated and not potential.implicit:
+            self._term.array[:] = 0
+            self._add_potential(base.array, self._term.array)
+            self._term.add_ghosts_to_owners()
+            out.array[mu_rows] -= self._term.array[mu_rows]
+        if walls := self.walls:
+            out.array[2 * walls.nodes + 1] += walls.old_part(base.array[2 * walls.nodes])
+
+    @property
+    def mobility_terms(self) -> tuple[Any, ...]:
+        return self.dt * self.law.diffusivity, *self._mobility.handles
 
     def add_flux(self, x: Floats, out: Floats) -> None:
-        self._mobility_kernels[0](x, self.dofmap, self._metrics, self.dt * self.diffusivity, out)
-        if self.implicit_potential:
-            self._potential_kernels[0](x, self.dofmap, self._volumes, out)
+        self._mobility_kernels[0](x, self.dofmap, self._metrics, *self.mobility_terms, out)
+        if self.potential.implicit:
+            self._add_potential(x, out)
+        if walls := self.walls:
+            out[2 * walls.nodes + 1] -= walls.new_part(x[2 * walls.nodes])
+
+    def _add_potential(self, x: Floats, out: Floats) -> None:
+        self._potential_kernels[0](x, self.dofmap, self._volumes, self.potential.slope.handle, out)
 
     def create_jacobian(self) -> PETSc.Mat:
         # A duplicate of a block matrix would multiply at a quarter of the speed.
@@ -144,7 +164,19 @@ class NodalScheme(VariationalScheme):
         matrix.assemble()
 
     def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        own, scale = self.dofmap[: self.domain.owned], self.dt * self.diffusivity
-        add_elements(matrix, self._mobility_kernels[1], x, own, [self._metrics], scale)
-        if self.implicit_potential:
-            add_elements(matrix, self._potential_kernels[1], x, own, [self._volumes])
+        own, curvature = self.dofmap[: self.domain.owned], self.potential.curvature.handle
+        add_elements(
+            matrix, self._mobility_kernels[1], x, own, [self._metrics], *self.mobility_terms
+        )
+        if self.potential.implicit:
+            add_elements(matrix, self._potential_kernels[1], x, own, [self._volumes], curvature)
+        if walls := self.walls:
+            slopes = -walls.slopes(x[2 * walls.nodes])
+            add_slopes_by_u(matrix, 1, walls.nodes[:, None], slopes[:, None, None])
+        if sides := self.open_sides:
+            add_slopes_by_u(matrix, 0, sides.places // 2, self.dt * sides.matrices())
+        if self.source and self.source.reacts:
+            places, weights = quadrature(self.domain.dimension, 2 * self.u_degree)
+            basis = tabulate(self.u_degree, places)[0]
+            rates = -self.dt * self._volumes[:, None] * self.source.slopes(x[0::2])[own]
+            add_slopes_by_u(matrix, 0, own, basis.T * weights @ basis * rates[:, None, :])

@@ -7,7 +7,8 @@ import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices, quadrature, tabulate
 from cahnflow.runtime.kernels import kernel
-from cahnflow.schemes.model import concave_part, concave_slope, mobility, mobility_slope
+from cahnflow.schemes.compiled import value_of
+from cahnflow.schemes.model import mobility, mobility_slope
 
 type Kernels = tuple[Callable[..., None], Callable[..., None]]
 """One adds a term to the residual, and the other writes its element matrices."""
@@ -23,7 +24,15 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
     groups, group_size = (1, points) if degree == 1 else (points, 1)
 
     @kernel
-    def add_flux(x: Floats, dofs: Indices, metrics: Floats, scale: float, out: Floats) -> None:
+    def add_flux(
+        x: Floats,
+        dofs: Indices,
+        metrics: Floats,
+        scale: float,
+        formula: int,
+        slope_formula: int,
+        out: Floats,
+    ) -> None:
         for c in range(len(metrics)):
             for g in range(groups):
                 m = 0.0
@@ -31,7 +40,7 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     u = 0.0
                     for j in range(nodes):
                         u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate)
+                    m += weights[q] * mobility(u, degenerate, formula)
                 # Scalars stay in registers; the third is unused in 2D.
                 f0 = f1 = f2 = 0.0
                 for b in range(dimension):
@@ -47,7 +56,15 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     out[2 * dofs[c, i]] += slopes[g, i, 0] * f0 + slopes[g, i, 1] * f1 + third
 
     @kernel
-    def derive(x: Floats, dofs: Indices, metrics: Floats, scale: float, out: Floats) -> None:
+    def derive(
+        x: Floats,
+        dofs: Indices,
+        metrics: Floats,
+        scale: float,
+        formula: int,
+        slope_formula: int,
+        out: Floats,
+    ) -> None:
         m_slopes = np.empty(nodes)
         for c in range(len(metrics)):
             out[c] = 0
@@ -58,9 +75,10 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     u = 0.0
                     for j in range(nodes):
                         u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate)
+                    m += weights[q] * mobility(u, degenerate, formula)
+                    slope = weights[q] * mobility_slope(u, degenerate, slope_formula)
                     for j in range(nodes):
-                        m_slopes[j] += weights[q] * mobility_slope(u, degenerate) * basis[q, j]
+                        m_slopes[j] += slope * basis[q, j]
                 for i in range(nodes):
                     flux = 0.0
                     for j in range(nodes):
@@ -78,7 +96,7 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
 
 @cache
 def potential_kernels(dimension: int, degree: int, integrated: bool) -> Kernels:
-    """-(g(u), psi) and its derivative, with g integrated, or else interpolated at the nodes."""
+    """-(F'(u), psi) and its derivative, with F' integrated, or else interpolated at the nodes."""
     places, weights = quadrature(dimension, 4 * degree)
     basis = tabulate(degree, places)[0]
     tests = weights[:, None] * basis
@@ -87,25 +105,25 @@ def potential_kernels(dimension: int, degree: int, integrated: bool) -> Kernels:
     points, nodes = basis.shape
 
     @kernel
-    def add_term(x: Floats, dofs: Indices, volumes: Floats, out: Floats) -> None:
+    def add_term(x: Floats, dofs: Indices, volumes: Floats, term: int, out: Floats) -> None:
         for c in range(len(volumes)):
             for q in range(points):
                 u = 0.0
                 for j in range(nodes):
                     u += basis[q, j] * x[2 * dofs[c, j]]
-                g = volumes[c] * concave_part(u)
+                g = volumes[c] * value_of(term, u)
                 for i in range(nodes):
                     out[2 * dofs[c, i] + 1] -= tests[q, i] * g
 
     @kernel
-    def derive(x: Floats, dofs: Indices, volumes: Floats, out: Floats) -> None:
+    def derive(x: Floats, dofs: Indices, volumes: Floats, term: int, out: Floats) -> None:
         for c in range(len(volumes)):
             out[c] = 0
             for q in range(points):
                 u = 0.0
                 for j in range(nodes):
                     u += basis[q, j] * x[2 * dofs[c, j]]
-                slope = volumes[c] * concave_slope(u)
+                slope = volumes[c] * value_of(term, u)
                 for i in range(nodes):
                     for j in range(nodes):
                         out[c, i, 1, j, 0] -= tests[q, i] * slope * basis[q, j]

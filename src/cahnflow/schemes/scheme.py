@@ -2,7 +2,7 @@
 
 All that they ask for is backward Euler steps from a base: R(x) = 0 for x = (u, mu, ...), where the
 base enters R through the load b alone. The equation for u is multiplied by the step, so that its
-rows are changes of mass.
+rows are changes of mass. u is the share of its range throughout, as `physics.law` explains.
 """
 
 import importlib
@@ -18,14 +18,26 @@ from dolfinx import fem, la
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import Flow
+from cahnflow.domain.sides import Sides
 from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.physics.law import Law
 from cahnflow.runtime.forms import compile_form
-from cahnflow.schemes.layout import GhostedVector, Layout
-from cahnflow.settings.case import Model
+from cahnflow.schemes.holding import Holding
+from cahnflow.schemes.layout import GhostedVector, Layout, State
+from cahnflow.schemes.model import Potential, Source
+from cahnflow.schemes.walls import Walls
 from cahnflow.settings.schemes import SchemeSettings
 
-type Carry = Callable[[GhostedVector, float, float, float], None]
+type Carry = Callable[[State, float, float, float], None]
 """Moves a state with the flow, in place, from one time to another, at a Courant number up to 1."""
+
+
+class Problem(NamedTuple):
+    domain: Domain
+    law: Law
+    sides: Sides
+    split: bool = True
+    """Whether a step may take concave terms at its base, as Eyre's method does."""
 
 
 class LocalField(NamedTuple):
@@ -60,16 +72,23 @@ class Scheme(ABC):
 
     u_degree: int
 
-    def __init__(self, domain: Domain, model: Model, spaces: list[Any]) -> None:
-        self.domain, self.model, self.spaces = domain, model, spaces
-        self.layout = Layout(spaces)
-        self.load = self.layout.vector()
+    def __init__(self, problem: Problem, spaces: list[Any]) -> None:
+        self.domain, self.law, self.sides = domain, law, sides = problem[:3]
+        self.spaces, self.layout = spaces, Layout(spaces)
+        self._work, self.load = self.layout.vectors(2)
         """b, of the step under way."""
         self.dt = 0.0
-        self.implicit_potential = False
-        """Whether all of F' is taken at x. If not, Eyre's explicit term is taken at the base."""
-        self.degenerate = model.mobility == "degenerate"
-        self.diffusivity = 0.0 if model.mobility == "none" else 1 / model.peclet
+        self.potential = Potential(law, split=problem.split)
+        self.walls = (
+            Walls(domain, sides, law, spaces[1], split=problem.split) if sides.wetting else None
+        )
+        self.source: Source | None = None
+        if law.source:
+            family = "P" if self.continuous and self.u_degree else "DG"
+            self.source = Source(law.source, domain.nodes(family, self.u_degree)[0])
+        self.holding: Holding | None = None
+        self.forced = bool(law.source) or sides.is_open
+        """Whether its mass can change."""
 
     @abstractmethod
     def set_step(self, dt: float, velocity: Floats | None) -> None:
@@ -91,6 +110,10 @@ class Scheme(ABC):
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
         """Assemble the derivative of R."""
 
+    @abstractmethod
+    def undo_mass(self, moments: Floats) -> Floats:
+        """The own values of a field in mu's space, from its integrals with the basis."""
+
     def transport(self, flow: Flow) -> Carry | None:
         """From a scheme that keeps the flow out of R."""
         return None
@@ -99,20 +122,40 @@ class Scheme(ABC):
         """From a scheme whose mu is an explicit function of u."""
         return None
 
+    def set_time(self, t: float) -> None:
+        """That at which the step under way ends."""
+        if self.source:
+            self.source.t = t
+
     def prepare_guess(self, x: GhostedVector) -> None:
         """Improve a guess at the solution of the step under way."""
+        if self.holding:
+            self.holding.bring_in(x.owned)
 
-    hold_iterate: Callable[[Floats, Floats], None] | None = None
-    """Given x and an update, shortens that wherever x - update could not be the solution."""
+    def gain_rates(self, x: State) -> Floats:
+        """Of the state's `gains`, by the terms of R."""
+        u = x.array[self.layout.owned[0]]
+        return np.array(
+            [0.0, self.hat_integrals(0) @ self.source.values(u) if self.source else 0.0]
+        )
+
+    def complete(self, x: GhostedVector) -> None:
+        """Give it the other unknowns that belong to its u. This overwrites the load."""
+        rows = self.layout.owned[1]
+        x.array[rows] = 0
+        x.update_ghosts()
+        self.assemble_load(x, self.load)
+        self.residual(x, self._work)
+        x.array[rows] = self.undo_mass(-self._work.array[rows])
+        x.update_ghosts()
 
     def settle(self, x: GhostedVector, residual: GhostedVector) -> None:
         """Finish a solution whose residual is within the tolerance."""
 
-    def extrapolate(
-        self, base: GhostedVector, x: GhostedVector, by: float, out: GhostedVector
-    ) -> None:
+    def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
         """Go on from the solution `x` of the step just taken, by a multiple of that step."""
         np.add(x.array, by * (x.array - base.array), out=out.array)
+        out.gains = x.gains + by * (x.gains - base.gains)
 
     def fields(self, x: GhostedVector) -> dict[str, LocalField]:
         """The fields to save. The last is the one whose energy is reported."""
@@ -142,7 +185,7 @@ class Scheme(ABC):
         return self.domain.shared(("hats", id(space)), integrate)
 
 
-def create_scheme(settings: SchemeSettings, model: Model, domain: Domain) -> Scheme:
+def create_scheme(settings: SchemeSettings, problem: Problem) -> Scheme:
     module = importlib.import_module(f"{__package__}.{settings.module}")
-    scheme: Scheme = module.SCHEME(settings.resolved(domain.dimension), model, domain)
+    scheme: Scheme = module.SCHEME(settings.resolved(problem.domain.dimension), problem)
     return scheme

@@ -1,6 +1,9 @@
 """The settings of one run. These models are the one source of defaults, checks and schema."""
 
+import keyword
 import math
+import re
+import unicodedata
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -8,21 +11,20 @@ from pydantic.json_schema import SkipJsonSchema
 
 from cahnflow.reading import formulas, limits
 from cahnflow.refusal import InputError
+from cahnflow.settings.boundary import Boundary
 from cahnflow.settings.forms import Forms
+from cahnflow.settings.model import Model
 from cahnflow.settings.schemes import REGISTERED, SCHEMES, SchemeSettings, TimeMethod
 from cahnflow.settings.section import (
     Count,
+    Formula,
     KeyedError,
     Positive,
     Real,
     Section,
-    SpaceFormula,
-    SpaceTimeFormula,
     Whole,
+    fold_keys,
 )
-
-# The bounds are promised to this margin, so a start within it is as good as one within [0, 1].
-_ROUND_OFF = 1e-9
 
 
 class FromFile(Section):
@@ -78,24 +80,6 @@ class MeshFile(FromFile):
     """Triangles or tetrahedra in a Gmsh, XDMF or VTU file."""
 
 
-class Model(Section):
-    epsilon: Positive
-    """Interface parameter."""
-    peclet: Positive = 1.0
-    """Peclet number."""
-    mobility: Literal["degenerate", "constant", "none"] = "degenerate"
-    """max(u(1-u), 0), 1, or 0 for pure transport."""
-
-    def check_start(self, low: float, high: float) -> None:
-        if self.mobility == "degenerate" and not (low >= -_ROUND_OFF and high <= 1 + _ROUND_OFF):
-            raise KeyedError(
-                "initial",
-                f"the start ranges from {low:.10g} to {high:.10g}, but the degenerate mobility "
-                "needs it within [0, 1]. Scale it, keep circles apart, or use model.mobility: "
-                "constant.",
-            )
-
-
 class Circles(Section):
     kind: Literal["circles"]
     radius: Positive = 0.2
@@ -105,20 +89,42 @@ class Circles(Section):
 
 class Noise(Section):
     kind: Literal["random"]
+    distribution: Literal["uniform", "normal"] = "uniform"
     low: Real = 0.49
+    """Of a uniform one. By default, it lies 49% up the range."""
     high: Real = 0.51
+    """Of a uniform one. By default, it lies 51% up the range."""
+    mean: Real | None = None
+    """Of a normal one. The default is the middle of the range."""
+    deviation: Positive | None = None
+    """Of a normal one. The default is 1% of the range."""
     seed: Whole = 0
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.low > self.high:
-            raise KeyedError("low", f"{self.low:g} is above high, {self.high:g}. Swap them.")
-        return self
+    def within(self, a: float, b: float) -> Self:
+        """With the defaults that depend on the range filled in."""
+        normal = self.distribution == "normal"
+        own = {"mean": a + 0.5 * (b - a), "deviation": 0.01 * (b - a)}
+        other = {"low": a + 0.49 * (b - a), "high": a + 0.51 * (b - a)}
+        own, other = (own, other) if normal else (other, own)
+        for key in other:
+            if getattr(self, key) != Noise.model_fields[key].default:
+                raise KeyedError(
+                    f"initial.{key}",
+                    f"a {self.distribution} distribution takes {' and '.join(own)}. Use those, or "
+                    "set initial.distribution.",
+                )
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        noise = self.model_copy(update={k: float(f"{own[k]:.14g}") for k in own.keys() - given})
+        if noise.low > noise.high:
+            raise KeyedError(
+                "initial.low", f"{noise.low:g} is above high, {noise.high:g}. Swap them."
+            )
+        return noise
 
 
 class InitialFormula(Section):
     kind: Literal["expression"]
-    value: SpaceFormula
+    value: Formula
     """Formula in x, y and z."""
 
 
@@ -148,7 +154,7 @@ class Flow(Section):
 
 class VelocityFormula(Flow):
     kind: Literal["expression"]
-    value: tuple[SpaceTimeFormula, ...]
+    value: tuple[Formula, ...]
     """One formula in x, y, z and t for each component."""
 
     @property
@@ -158,7 +164,7 @@ class VelocityFormula(Flow):
 
 class Cavity(Flow):
     kind: Literal["cavity"]
-    lid: SpaceFormula | None = None
+    lid: Formula | None = None
     """Speed of the top side along x. The default is a parabola with peak 1."""
     element: Literal["conservative", "taylor-hood"] = "conservative"
     """Whether each cell's net flux is zero by construction."""
@@ -233,6 +239,25 @@ class Solver(Section):
     """PETSc options for the first-choice solver, such as {pc_type: lu}."""
 
 
+def _parameter_names(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    # Spelled as Python's parser, which reads the formulas, spells a name.
+    named = fold_keys({unicodedata.normalize("NFKC", k): v for k, v in fold_keys(given).items()})
+    for name in named:
+        if name in (*"xyztu", *formulas.CONSTANTS, *formulas.FUNCTIONS):
+            raise KeyedError(
+                name, "a variable, constant or function has this name. Choose another."
+            )
+        if keyword.iskeyword(name):
+            raise KeyedError(name, f"this word is reserved. Choose another, such as {name}_.")
+        if not re.fullmatch(r"[^\W\d_]\w*", name):
+            raise KeyedError(
+                name, "a name begins with a letter, and has only letters, digits and _."
+            )
+    return named
+
+
 type MeshSettings = Block | Round | MeshFile
 type InitialSettings = Circles | Noise | InitialFormula | FieldFile
 type FlowSettings = VelocityFormula | Cavity | VelocityFile
@@ -259,11 +284,23 @@ class Case(Section):
     )
     time: Time
     solver: Solver = Field(default_factory=Solver)
+    boundary: Boundary = Field(default_factory=Boundary)
+    parameters: Annotated[dict[str, Real], BeforeValidator(_parameter_names)] = Field(
+        default_factory=dict
+    )
+    """Named numbers that any formula may use."""
+
+    def resolved(self, dimension: int) -> Self:
+        """With each default that depends on another section spelled in one way."""
+        changes: dict[str, Section] = {"scheme": self.scheme.resolved(dimension)}
+        if self.time.method == self.scheme.methods[0]:
+            changes["time"] = self.time.model_copy(update={"method": None})
+        if isinstance(self.initial, Noise):
+            changes["initial"] = self.initial.within(*self.model.range)
+        return self.model_copy(update=changes)
 
     @model_validator(mode="after")
     def _method_suits_scheme(self) -> Self:
-        if self.time.method == self.scheme.methods[0]:  # a default spelled out is the same run
-            object.__setattr__(self, "time", self.time.model_copy(update={"method": None}))
         if self.time_method not in self.scheme.methods:
             able = [name for name, form in REGISTERED.items() if self.time_method in form.methods]
             raise KeyedError(

@@ -1,8 +1,10 @@
 """Checks that concern several sections of a run, or a run and its reference."""
 
 from cahnflow.reading import limits
-from cahnflow.refusal import InputError
-from cahnflow.settings.case import Case, Cavity, Circles, Noise, Round, VelocityFormula
+from cahnflow.refusal import InputError, excerpt, suggest
+from cahnflow.settings.boundary import ALL, box_sides
+from cahnflow.settings.case import Case, Cavity, Circles, Noise, NoVelocity, Round, VelocityFormula
+from cahnflow.settings.parameters import check_formulas
 from cahnflow.settings.section import KeyedError
 from cahnflow.settings.sizes import MeshSize
 
@@ -27,8 +29,39 @@ def check_case(case: Case, size: MeshSize) -> None:
             "initial.centres",
             f"the mesh is {size.dimension}D. Give each centre {size.dimension} coordinates.",
         )
-    if isinstance(case.initial, Noise):
-        case.model.check_start(case.initial.low, case.initial.high)
+    check_formulas(case)
+    _check_sides(case, size)
+
+
+def _check_sides(case: Case, size: MeshSize) -> None:
+    boundary = case.boundary
+    for axis in boundary.periodic:
+        if axis == "z" and size.dimension == 2:
+            raise KeyedError("boundary.periodic", "the mesh is 2D. Choose from: x, y.")
+        if axis not in size.matching:
+            raise KeyedError(
+                "boundary.periodic",
+                f"the mesh's two sides along {axis} do not match. They must be flat, be meshed "
+                "alike, as by Gmsh's 'Periodic', and lie at least three cells apart.",
+            )
+    joined = [n for n, (a, _) in box_sides(size.dimension).items() if a in boundary.periodic_axes]
+    for role, name in boundary.named_sides:
+        if name not in (known := [ALL, *size.sides]):
+            raise KeyedError(
+                f"boundary.{role}", f"no side is named {excerpt(name)}. {suggest(name, known)}"
+            )
+        if name in joined:
+            raise KeyedError(f"boundary.{role}", f"'{name}' is periodic, and so no boundary.")
+    if boundary.is_open and isinstance(case.velocity, NoVelocity | Cavity):
+        raise KeyedError(
+            "boundary.inflow" if boundary.inflow else "boundary.outflow",
+            "only a flow carries u through a side. Give a velocity that crosses it, as a formula "
+            "or a file.",
+        )
+    if isinstance(case.velocity, Cavity) and "top" in joined:
+        raise KeyedError(
+            "boundary.periodic", "a cavity's top side is its lid, and cannot be periodic."
+        )
 
 
 def starts_differ(run: Case, reference: Case) -> bool:
@@ -43,6 +76,8 @@ def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) 
         raise InputError(
             "errors compare final fields, so both need one time.end and no time.steady."
         )
+    if run.model.range != reference.model.range:
+        raise InputError("it has another model.range than its runs.")
     if size.dimension != fine.dimension or abs(size.volume - fine.volume) > 0.2 * size.volume:
         raise InputError("it has another domain than its runs. Change only how fine its mesh is.")
     # Two adaptive runs differ by their tolerance; an adaptive and a fixed one cannot be ranked.

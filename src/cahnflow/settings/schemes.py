@@ -17,6 +17,8 @@ class SchemeSettings(Section):
     constant_in_cells: ClassVar[bool] = False
     """Whether u is."""
     explicit_transport: ClassVar[bool] = False
+    bounded: ClassVar[bool] = False
+    """Whether it keeps the bounds that the model keeps."""
 
     name: str
     degree: Literal[1, 2] = 1
@@ -40,7 +42,7 @@ class SchemeSettings(Section):
 class DgUpwSettings(SchemeSettings):
     module = "dg_upw"
     methods = ("eyre",)
-    constant_in_cells = True
+    constant_in_cells = bounded = True
 
     name: Literal["dg-upw"]
     degree: Literal[1] = 1
@@ -90,7 +92,7 @@ class DgSipSettings(NodalSettings):
 class EdgeUpwSettings(SchemeSettings):
     module = "edge_upw"
     methods = ("sdirk2", "eyre")
-    explicit_transport = True
+    explicit_transport = bounded = True
 
     name: Literal["edge-upw"]
     degree: Literal[1] = 1

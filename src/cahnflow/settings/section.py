@@ -37,13 +37,11 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _formula_in(variables: str) -> BeforeValidator:
-    def check(value: Any) -> str:
-        if not isinstance(_not_boolean(value), str | int | float):
-            raise InputError(f'got {excerpt(value)}. Write a formula, such as "x*(1-x)".')
-        return formulas.normalise(str(value), variables)
-
-    return BeforeValidator(check)
+def read_formula(value: Any) -> str:
+    """Its names are checked later, once the run's parameters are known."""
+    if not isinstance(_not_boolean(value), str | int | float):
+        raise InputError(f'got {excerpt(value)}. Write a formula, such as "x*(1-x)".')
+    return formulas.normalise(str(value))
 
 
 _NUMERIC = BeforeValidator(_not_boolean)
@@ -53,8 +51,7 @@ Real = Annotated[float, Field(allow_inf_nan=False), _NUMERIC, AfterValidator(lam
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _NUMERIC]
 Count = Annotated[int, Field(gt=0), _NUMERIC]
 Whole = Annotated[int, Field(ge=0), _NUMERIC]
-SpaceFormula = Annotated[str, _formula_in("xyz"), _TEXT_OR_NUMBER]
-SpaceTimeFormula = Annotated[str, _formula_in("xyzt"), _TEXT_OR_NUMBER]
+Formula = Annotated[str, BeforeValidator(read_formula), _TEXT_OR_NUMBER]
 
 
 class Section(BaseModel):

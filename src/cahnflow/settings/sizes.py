@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from cahnflow.settings.boundary import box_sides
 from cahnflow.settings.case import Block, Round
 
 # Of Gmsh's meshes, by dimension. Lengths are in units of h.
@@ -23,6 +24,10 @@ class MeshSize(NamedTuple):
     irregularity: float
     rippling: bool = False
     """These two as `geometry.quality` measures them."""
+    sides: tuple[str, ...] = ()
+    """The names that parts of its boundary have."""
+    matching: str = ""
+    """The axes along which it can be periodic."""
 
 
 def shape_size(mesh: Block | Round) -> MeshSize:
@@ -30,16 +35,33 @@ def shape_size(mesh: Block | Round) -> MeshSize:
     dimension = mesh.dimension
     if isinstance(mesh, Block):
         volume, bounds = math.prod(mesh.size), tuple((0.0, side) for side in mesh.size)
+        names = tuple(box_sides(dimension))
         if mesh.h is None:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
             cells: float = math.factorial(dimension) * math.prod(mesh.divisions)
             thinnest = min(sides) / math.sqrt(2)
             h, rippling = math.hypot(*sides), dimension == 3  # whose cubes are all cut alike
-            return MeshSize(dimension, cells, h, volume, bounds, thinnest, 0.0, rippling)
+            axes = "".join(a for a, n in zip("xyz", mesh.divisions, strict=False) if n >= 3)
+            return MeshSize(
+                dimension, cells, h, volume, bounds, thinnest, 0.0, rippling, names, axes
+            )
+        axes = "".join(a for a, s in zip("xyz", mesh.size, strict=False) if s > 2 * mesh.h)
     else:
+        names, axes = (), ""
         volume = math.pi * (1 if dimension == 2 else 4 / 3) * min(mesh.radius, 1e30) ** dimension
         bounds = ((-mesh.radius, mesh.radius),) * dimension
     assert mesh.h is not None
     cells = max(volume / _CELL_VOLUME[dimension] * min(1 / mesh.h, 1e30) ** dimension, 4)
     thinnest = _THINNEST[dimension] * mesh.h
-    return MeshSize(dimension, cells, mesh.h, volume, bounds, thinnest, _IRREGULARITY[dimension])
+    return MeshSize(
+        dimension,
+        cells,
+        mesh.h,
+        volume,
+        bounds,
+        thinnest,
+        _IRREGULARITY[dimension],
+        False,
+        names,
+        axes,
+    )

@@ -15,7 +15,7 @@ class Figures(Section):
     colormap: Literal[
         "viridis", "cividis", "plasma", "inferno", "magma", "gray", "Blues", "coolwarm", "RdBu"
     ] = "viridis"
-    """Colours of u within [0, 1]. Values outside get two colours of their own."""
+    """Colours of u within its range. Values outside get two colours of their own."""
 
 
 class Resources(Section):
@@ -37,6 +37,8 @@ class StudyEntry(Section):
     scheme: Any = None
     time: Any = None
     solver: Any = None
+    boundary: Any = None
+    parameters: Any = None
     ranks: Count | None = None
     """MPI ranks of each run. The default follows the run's size."""
     resources: Resources = Field(default_factory=Resources)
@@ -47,7 +49,7 @@ class StudyEntry(Section):
     cases: Annotated[str | list[dict[str, Any]] | None, SkipValidation] = None
     """A CSV or TSV file with dotted keys as its header, or a list of cases."""
     reference: dict[str, Any] | None = None
-    """Dotted keys that turn a run into its finer reference."""
+    """Dotted keys that turn a run into its finer reference; or `exact`, a formula for u."""
 
     @property
     def sections(self) -> dict[str, Any]:

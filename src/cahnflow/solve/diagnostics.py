@@ -1,4 +1,7 @@
-"""The numbers in a history row: range, mass, energy, dynamics and interface size."""
+"""The numbers in a history row: range, mass, energy, dynamics and interface size.
+
+All are in the user's variable.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,10 +11,13 @@ import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes, quadrature, tabulate
 from cahnflow.runtime.kernels import kernel
-from cahnflow.schemes.layout import GhostedVector
-from cahnflow.schemes.model import potential
+from cahnflow.schemes.compiled import value_of
+from cahnflow.schemes.layout import GhostedVector, State
 from cahnflow.schemes.scheme import Scheme
 from cahnflow.solve.interface import InterfaceMeter
+
+GAINS = "net_inflow", "produced"
+"""The columns of a state's gains."""
 
 
 class Diagnostics:
@@ -24,22 +30,42 @@ class Diagnostics:
         self._energy = _energy_kernel(domain.dimension, degree, scheme.lumped_energy)
         self._interface = InterfaceMeter(domain, degree, smooth.cells, continuous=scheme.continuous)
         self._volumes = domain.local.volumes[: domain.owned]
+        if scheme.walls:
+            places = np.empty(smooth.cells.max(initial=0) + 1, dtype=int)
+            places[scheme.spaces[1].dofmap.list] = smooth.cells
+            self._at_walls = places[scheme.walls.nodes]
+        present = scheme.sides.is_open, scheme.source
+        self._gains = {name: k for k, name in enumerate(GAINS) if present[k]}
 
-    def measure(self, new: GhostedVector, old: GhostedVector) -> dict[str, float]:
+    def measure(self, new: State, old: GhostedVector) -> dict[str, float]:
         """Collective, in a single exchange of a few numbers."""
-        scheme, domain = self._scheme, self._scheme.domain
+        scheme, domain, law = self._scheme, self._scheme.domain, self._scheme.law
         *others, smooth = scheme.fields(new).values()
-        u = _survey(new.array[self._rows], old.array[self._rows], self._hats)
+        u = _survey(new.array[self._rows], old.array[self._rows], self._hats, law.low, law.span)
         energy, low, high = self._energy(
-            *smooth, self._volumes, domain.local.axis_gradients, scheme.model.epsilon
+            *smooth,
+            self._volumes,
+            domain.local.axis_gradients,
+            law.kappa,
+            scheme.potential.density.handle,
         )
-        mine = (*u, -low, high, energy, self._interface.measure(smooth.values))
+        if scheme.walls:
+            energy += scheme.walls.energy(smooth.values[self._at_walls])
+        low, high = law.low + law.span * low, law.low + law.span * high
+        mine = (
+            *u,
+            -low,
+            high,
+            energy,
+            self._interface.measure(smooth.values),
+            *(law.span * new.gains).tolist(),
+        )
         if domain.comm.size > 1:
             everyone = np.empty((domain.comm.size, len(mine)))
             domain.comm.Allgather(np.array(mine), everyone)
-            summed = np.array([True, *[False] * 6, True, True])
+            summed = np.array([True, *[False] * 6, *[True] * 4])
             mine = tuple(np.where(summed, everyone.sum(axis=0), everyone.max(axis=0)).tolist())
-        mass, below, max_u, change, size, below_w, max_w, energy, interface = mine
+        mass, below, max_u, change, size, below_w, max_w, energy, interface, *gains = mine
         return {
             "min_u": -below,
             "max_u": max_u,
@@ -49,21 +75,27 @@ class Diagnostics:
             **({"min_w": -below_w, "max_w": max_w} if others else {}),
             "interface": interface,
             "characteristic_length": domain.volume / interface if interface else math.nan,
+            **{name: gains[k] for name, k in self._gains.items()},
         }
 
     def mass_scale(self, x: GhostedVector) -> float:
         """The integral of |u|, against which drift is measured even where the mass is zero."""
-        return abs(self._scheme.domain.total(self._hats * np.abs(x.array[self._rows]))) or 1.0
+        law, domain = self._scheme.law, self._scheme.domain
+        start = abs(domain.total(self._hats * np.abs(law.low + law.span * x.array[self._rows])))
+        return max(start, self._scheme.forced * law.span * domain.volume) or 1.0
 
 
 @kernel
-def _survey(u: Floats, old: Floats, hats: Floats) -> tuple[float, float, float, float, float]:
+def _survey(
+    new: Floats, old: Floats, hats: Floats, low: float, span: float
+) -> tuple[float, float, float, float, float]:
     """The mass, then four maxima: of -u, u, |u - old| and |old|."""
     mass, below, above, change, size = 0.0, -np.inf, -np.inf, 0.0, 0.0
-    for i in range(len(u)):
-        mass += hats[i] * u[i]
-        below, above = max(below, -u[i]), max(above, u[i])
-        change, size = max(change, abs(u[i] - old[i])), max(size, abs(old[i]))
+    for i in range(len(new)):
+        u = low + span * new[i]
+        mass += hats[i] * u
+        below, above = max(below, -u), max(above, u)
+        change, size = max(change, span * abs(new[i] - old[i])), max(size, abs(low + span * old[i]))
     return mass, below, above, change, size
 
 
@@ -82,7 +114,7 @@ def _energy_kernel(
 
     @kernel
     def energy(
-        values: Floats, cells: Indices, volumes: Floats, axes: Floats, epsilon: float
+        values: Floats, cells: Indices, volumes: Floats, axes: Floats, kappa: float, potential: int
     ) -> tuple[float, float, float]:
         total, low, high = 0.0, np.inf, -np.inf
         for c in range(len(volumes)):
@@ -93,7 +125,7 @@ def _energy_kernel(
                 u = 0.0
                 for j in range(nodes):
                     u += basis[j, q] * values[cells[c, j]]
-                density += weights[q] * potential(u)
+                density += weights[q] * value_of(potential, u)
             for q in range(slope_points):
                 for x in range(dimension):
                     slope = 0.0
@@ -102,7 +134,7 @@ def _energy_kernel(
                         for j in range(nodes):
                             along += slopes[q, j, a] * values[cells[c, j]]
                         slope += along * axes[c, a, x]
-                    density += slope_weights[q] * 0.5 * (epsilon * slope) ** 2
+                    density += slope_weights[q] * 0.5 * kappa * slope**2
             total += volumes[c] * density
         return total, low, high
 

@@ -1,4 +1,4 @@
-"""The length or area of the level set u = 1/2, by marching triangles or tetrahedra."""
+"""The size of the level set at the middle of the range, by marching triangles or tetrahedra."""
 
 from collections.abc import Callable
 from functools import cache
@@ -31,14 +31,19 @@ class InterfaceMeter:
             cells = domain.space("P", degree).dofmap.list
         pieces = cells[: domain.owned, _PIECES[domain.dimension, degree]]
         self._pieces = unsigned(pieces.reshape(-1, domain.dimension + 1))
-        self._points = np.zeros((cells.max(initial=0) + 1, domain.dimension))
-        self._points[cells] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
+        # Across a periodic side, one value has two places.
+        places = domain.local.node_numbers(degree) if domain.periods else cells
+        self._places = unsigned(
+            places[: domain.owned, _PIECES[domain.dimension, degree]].reshape(self._pieces.shape)
+        )
+        self._points = np.zeros((places.max(initial=0) + 1, domain.dimension))
+        self._points[places] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
         self._kernel = _interface_kernel(domain.dimension)
 
     def measure(self, values: Floats) -> float:
         """This rank's share. Collective for a discontinuous field."""
         return self._kernel(
-            self._join(values) if self._join else values, self._pieces, self._points
+            self._join(values) if self._join else values, self._pieces, self._places, self._points
         )
 
 
@@ -64,7 +69,7 @@ def _interface_kernel(dimension: int) -> Callable[..., float]:
     corners = dimension + 1
 
     @kernel
-    def measure(values: Floats, pieces: Indices, points: Floats) -> float:
+    def measure(values: Floats, pieces: Indices, places: Indices, points: Floats) -> float:
         total, cuts = 0.0, np.zeros((4, 3))
         for p in range(len(pieces)):
             above = 0
@@ -79,9 +84,8 @@ def _interface_kernel(dimension: int) -> Callable[..., float]:
                     if values[low] <= 0.5 < values[high]:
                         share = (0.5 - values[low]) / (values[high] - values[low])
                         for x in range(dimension):
-                            cuts[count, x] = points[low, x] + share * (
-                                points[high, x] - points[low, x]
-                            )
+                            start = points[places[p, j], x]
+                            cuts[count, x] = start + share * (points[places[p, i], x] - start)
                         count += 1
             if dimension == 2:
                 total += np.sqrt((cuts[0, 0] - cuts[1, 0]) ** 2 + (cuts[0, 1] - cuts[1, 1]) ** 2)

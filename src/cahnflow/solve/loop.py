@@ -6,12 +6,14 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 
+import numpy as np
+
 from cahnflow.algebra.newton import StepFailure
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import compiler_seconds
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.settings.case import Time
-from cahnflow.solve.diagnostics import Diagnostics
+from cahnflow.solve.diagnostics import GAINS, Diagnostics
 from cahnflow.solve.watch import Due, Interrupted, Watch
 from cahnflow.stepping.control import AdaptiveSteps, FixedSteps
 from cahnflow.stepping.shadow import Shadow, Tally
@@ -37,7 +39,7 @@ class TimeLoop:
         self._scheme, self._comm = stepper.scheme, stepper.scheme.domain.comm
         self._control = (AdaptiveSteps if settings.adaptive else FixedSteps)(settings)
         self._diagnostics = Diagnostics(self._scheme)
-        self._saved_times = settings.saved_times
+        self._saved_times, self._saved = settings.saved_times, self._scheme.layout.vector()
         self.progress, saved = work.resume() or (Progress(), None)
         self.resumed = saved is not None
         leader = self._comm.rank == 0
@@ -48,6 +50,7 @@ class TimeLoop:
     def begin(self, u: Floats) -> None:
         state, progress = self._stepper.old, self.progress
         state.array[self._scheme.layout.cells[0]] = u
+        self._scheme.complete(state)
         row = self._diagnostics.measure(state, state)
         progress.start_from(row, self._diagnostics.mass_scale(state))
         progress.summary = row | {"mass_drift": 0, "energy_rise": 0, "first_energy": row["energy"]}
@@ -72,8 +75,7 @@ class TimeLoop:
             log.warning("Diverged at step %d: %s.", progress.step + 1, divergence)
         if progress.snapshot_times[-1] < progress.t:
             self._save(progress.t, self._stepper.old)
-        # A fixed step starts from u alone, which the last snapshot has.
-        kept = None if self._settings.adaptive else {"shadow0"}
+        kept = None if self._settings.adaptive else {"x0", "shadow0"}  # a fixed step needs only u
         self._work.write_memory(self._fields_of_state(kept))
         self._take_stock()
         self._comm.barrier()
@@ -87,6 +89,9 @@ class TimeLoop:
         for name, vector, places in self._state():
             if name in saved:
                 vector.array[places] = saved[name]
+        if self._comm.rank == 0:
+            gains = [self.progress.summary.get(name, 0.0) for name in GAINS]
+            self._stepper.old.gains = np.divide(gains, self._scheme.law.span)
         if self.progress.shadow:
             self._shadow.take_up(Tally(**self.progress.shadow))
         else:  # begun by a release that made no estimate
@@ -117,7 +122,8 @@ class TimeLoop:
 
     def _record(self, dt: float, row: dict[str, float]) -> None:
         progress, summary = self.progress, self.progress.summary
-        drift = abs(row["mass"] - progress.first_mass) / progress.mass_scale
+        expected = progress.first_mass + sum(row.get(name, 0.0) for name in GAINS)
+        drift = abs(row["mass"] - expected) / progress.mass_scale
         summary["mass_drift"] = max(summary["mass_drift"], drift)
         summary["energy_rise"] = max(summary["energy_rise"], row["energy"] - summary["energy"])
         for key, value in row.items():
@@ -136,12 +142,19 @@ class TimeLoop:
                 return
             state = new
             if due < t - slack:
-                state = self._scheme.layout.vector()
+                state = self._saved
                 state.array[:] = new.array + (t - due) / dt * (old.array - new.array)
             self._save(due, state)
 
     def _save(self, t: float, state: GhostedVector) -> None:
-        fields = {name: f.values[f.cells] for name, f in self._scheme.fields(state).items()}
+        scheme, law = self._scheme, self._scheme.law
+        fields = {
+            name: law.low + law.span * f.values[f.cells] for name, f in scheme.fields(state).items()
+        }
+        # A state's own mu belongs to a stage or a splitting.
+        self._saved.array[:] = state.array
+        scheme.complete(self._saved)
+        fields["mu"] = self._saved.array[scheme.layout.cells[1]] / law.span
         self._work.write_snapshot(len(self.progress.snapshot_times), fields)
         self.progress.snapshot_times.append(t)
 

@@ -14,7 +14,9 @@ from mpi4py import MPI
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import load_flow
 from cahnflow.domain.initial import initial_values
+from cahnflow.domain.sides import Sides
 from cahnflow.settings.case import Case
+from cahnflow.settings.parameters import with_numbers
 from cahnflow.solve.loop import TimeLoop
 from cahnflow.stepping.shadow import Shadow
 from cahnflow.stepping.stepper import Stepper
@@ -39,18 +41,20 @@ def solve_run(
     """Collective. `marks` go into the record, and their `identity` into checkpoints."""
     began, comm = time.perf_counter(), domain.comm
     log.info("%s on %d cells and %d rank(s).", case.scheme.name, domain.cell_count, comm.size)
-    flow = load_flow(case, folders.velocity, domain) if folders.velocity else None
+    settings, case = case.model_dump(mode="json"), with_numbers(case)
+    sides = Sides(case, domain)
+    flow = load_flow(case, folders.velocity, domain, sides) if folders.velocity else None
     work = WorkFolder(folders.work, marks["identity"], comm, domain.cell_numbers, domain.owned)
     with ExitStack() as opened:
-        stepper = opened.enter_context(closing(Stepper(case, domain, flow)))
-        second = opened.enter_context(closing(Stepper(case, domain, flow)))
+        stepper = opened.enter_context(closing(Stepper(case, domain, sides, flow)))
+        second = opened.enter_context(closing(Stepper(case, domain, sides, flow)))
         scheme, shadow = stepper.scheme, Shadow(stepper, second, case.time)
         loop = opened.enter_context(closing(TimeLoop(stepper, shadow, case.time, work)))
         progress = loop.progress
         if flow:
             progress.flux = flow.report.joined(progress.flux)
         if not loop.resumed:
-            loop.begin(initial_values(case.initial, case.model, domain, scheme.u_degree))
+            loop.begin(initial_values(case.initial, scheme.law, domain, scheme.u_degree))
         began -= progress.loop_seconds  # of earlier jobs
         divergence = loop.run(checkpoint_seconds)
         setup_seconds = time.perf_counter() - began - progress.loop_seconds
@@ -68,7 +72,7 @@ def solve_run(
         "steady": progress.at_rest,
         **{key: mesh[key] for key in ("dimension", "cells", "h")},
         **progress.summary,
-        **({} if divergence else shadow.tally.outcome()),
+        **({} if divergence else shadow.tally.outcome(scheme.law.span)),
         "time_method": case.time_method,
         "mass_scale": progress.mass_scale,
         "velocity": progress.flux or None,
@@ -83,7 +87,7 @@ def solve_run(
         "shadow": progress.shadow,
         "linear_solver": stepper.newton.solver_name,
         "iterations": progress.iterations,
-        "settings": case.model_dump(mode="json"),
+        "settings": settings,
         **marks,
         "versions": _versions(),
     }

@@ -15,6 +15,7 @@ _SHORTEST_STEP = 1e-12  # of the first step, or of the time reached
 _SAFETY = 0.8
 _FULL_SPREAD = 0.25  # of u, from which on the tolerance holds as given
 _FIRST_ORDER_MARGIN = 0.05
+_FORCED_SHARE = 0.05
 
 
 class FixedSteps:
@@ -74,6 +75,8 @@ class AdaptiveSteps:
         Over such growth, the errors of a first-order method's many steps all add up to a lag.
         """
         share = min(stepper.norms.spread(stepper.norms.u(stepper.old)) / _FULL_SPREAD, 1.0)
+        if stepper.scheme.forced:  # then even a uniform u changes
+            share = max(share, _FORCED_SHARE)
         if stepper.method.order == 1:
             share *= max(share, _FIRST_ORDER_MARGIN)
         noise = min(stepper.newton.convergence.tolerance, self._time.tolerance)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.layout import State
 from cahnflow.stepping.implicit import BackwardEuler
 from cahnflow.stepping.method import Method
 
@@ -18,12 +18,10 @@ class Eyre(Method):
         self._predictor = euler.predictor()
         self._rate = self.memory["rate"] = self.scheme.layout.vector()
 
-    def step(
-        self, old: GhostedVector, new: GhostedVector, t: float, dt: float, *, insist: bool
-    ) -> None:
+    def step(self, old: State, new: State, t: float, dt: float, *, insist: bool) -> None:
         self.euler.solve(old, new, t, dt, self._predictor, insist=insist)
 
-    def step_with_error(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> float:
+    def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """The exact solution misses the step's equations by backward Euler's curvature term and by
         the lag of the explicit term. The Jacobian turns that defect into an error.
         """
@@ -40,11 +38,11 @@ class Eyre(Method):
         square = scheme.domain.total(bend.owned[rows] * work.owned[rows]) / scheme.domain.volume
         return math.sqrt(abs(square))
 
-    def accept(self, old: GhostedVector, new: GhostedVector, dt: float) -> None:
+    def accept(self, old: State, new: State, dt: float) -> None:
         np.divide(new.array - old.array, dt, out=self._rate.array)
 
     @cached_property
-    def _scratch(self) -> list[GhostedVector]:
+    def _scratch(self) -> list[State]:
         return self.scheme.layout.vectors(3)
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from cahnflow.algebra.newton import Newton, StepFailure
 from cahnflow.domain.flow import Flow
-from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.layout import State
 from cahnflow.schemes.scheme import Scheme
 from cahnflow.settings.case import Solver
 from cahnflow.stepping.predictor import Predictor
@@ -26,8 +26,8 @@ class BackwardEuler:
 
     def solve(
         self,
-        base: GhostedVector,
-        x: GhostedVector,
+        base: State,
+        x: State,
         t: float,
         dt: float,
         predictor: Predictor,
@@ -40,6 +40,7 @@ class BackwardEuler:
             self._velocity = self._flow.at(t)
         if dt != scheme.dt or unsteady:
             self._set_step(dt)
+        scheme.set_time(t)
         scheme.assemble_load(base, scheme.load)
         predictor.predict(base.owned, dt, x.owned)
         scheme.prepare_guess(x)
@@ -51,20 +52,22 @@ class BackwardEuler:
             self.newton.log.info("The step to t = %g needs a sturdier search.", t)
             self._search(base, x, dt)
         predictor.record(base.owned, x.owned)
+        if scheme.forced:
+            x.gains = base.gains + dt * scheme.gain_rates(x)
 
     def _set_step(self, dt: float) -> None:
         if dt != self.scheme.dt:
             self.newton.forget()
         self.scheme.set_step(dt, self._velocity)
 
-    def _search(self, base: GhostedVector, x: GhostedVector, dt: float) -> None:
+    def _search(self, base: State, x: State, dt: float) -> None:
         x.array[:] = base.array
         try:
             self.newton.solve(x, careful=True)
         except StepFailure:
             self._relax(base, x, dt)
 
-    def _relax(self, base: GhostedVector, x: GhostedVector, dt: float) -> None:
+    def _relax(self, base: State, x: State, dt: float) -> None:
         """Pseudo-transient continuation: approach the step's solution through easier problems.
 
         Each is the step's own equation, with its mass term drawn towards the last guess. That
@@ -89,5 +92,5 @@ class BackwardEuler:
         raise StepFailure("neither Newton's method nor pseudo-transient continuation converged")
 
     @cached_property
-    def _scratch(self) -> list[GhostedVector]:
+    def _scratch(self) -> list[State]:
         return self.scheme.layout.vectors(2)

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.layout import State
 from cahnflow.stepping.implicit import BackwardEuler
 from cahnflow.stepping.norms import Norms
 
 
 class Method(ABC):
-    implicit_potential: ClassVar[bool] = False
+    splits: ClassVar[bool] = True
+    """Whether it takes concave terms at the base."""
 
     order: int
     estimate_power = 2
@@ -22,18 +23,16 @@ class Method(ABC):
     def __init__(self, euler: BackwardEuler) -> None:
         self.euler, self.scheme = euler, euler.scheme
         self.norms = Norms(self.scheme)
-        self.memory: dict[str, GhostedVector] = {}
+        self.memory: dict[str, State] = {}
         """What its estimates carry from one step to the next, and so a checkpoint must hold."""
 
     @abstractmethod
-    def step(
-        self, old: GhostedVector, new: GhostedVector, t: float, dt: float, *, insist: bool
-    ) -> None:
+    def step(self, old: State, new: State, t: float, dt: float, *, insist: bool) -> None:
         """Find the state at `t`, which is `dt` after the old one, or raise StepFailure."""
 
     @abstractmethod
-    def step_with_error(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> float:
+    def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """Step, and return the root mean square of the error in u that this adds."""
 
-    def accept(self, old: GhostedVector, new: GhostedVector, dt: float) -> None:
+    def accept(self, old: State, new: State, dt: float) -> None:
         """The last step with an error is kept."""

@@ -3,7 +3,7 @@
 import math
 
 from cahnflow.algebra.newton import StepFailure
-from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.layout import State
 from cahnflow.stepping.implicit import BackwardEuler
 from cahnflow.stepping.method import Method
 
@@ -14,16 +14,14 @@ _UNIFORM = 1e-10  # a spread that is only round-off
 
 class Sdirk2(Method):
     order = 2
-    implicit_potential = True
+    splits = False
 
     def __init__(self, euler: BackwardEuler) -> None:
         super().__init__(euler)
         self._predictors = euler.predictor(), euler.predictor()
         self._stage, self._base, self._start = self.scheme.layout.vectors(3)
 
-    def step(
-        self, old: GhostedVector, new: GhostedVector, t: float, dt: float, *, insist: bool
-    ) -> None:
+    def step(self, old: State, new: State, t: float, dt: float, *, insist: bool) -> None:
         try:
             self._whole_step(old, new, t, dt)
         except StepFailure:
@@ -32,29 +30,31 @@ class Sdirk2(Method):
             self.euler.newton.counts["divided_steps"] += 1
             self._in_parts(old, new, t, dt)
 
-    def step_with_error(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> float:
+    def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """By the distance from the first stage's line, so it is that of a first-order step."""
         self._whole_step(old, new, t, dt)
         start, stage, end = map(self.norms.u, (old, self._stage, new))
         return self.norms.size(end - start - (stage - start) / _GAMMA)
 
-    def _whole_step(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> None:
+    def _whole_step(self, old: State, new: State, t: float, dt: float) -> None:
         stage, base, (first, second) = self._stage, self._base, self._predictors
         self.euler.solve(old, stage, t - (1 - _GAMMA) * dt, _GAMMA * dt, first)
-        self._check_growth(old, stage)
+        if not self.scheme.source:  # which may well turn a pattern over
+            self._check_growth(old, stage)
         self.scheme.extrapolate(old, stage, (1 - 2 * _GAMMA) / _GAMMA, base)
         self.euler.solve(base, new, t, _GAMMA * dt, second)
 
-    def _check_growth(self, old: GhostedVector, stage: GhostedVector) -> None:
+    def _check_growth(self, old: State, stage: State) -> None:
         """A stage that outlasts a mode's time of growth turns it over, and a step would damp it."""
         norms = self.norms
         before = norms.u(old) - (mean := norms.mean(norms.u(old)))
         if norms.mean(before * (norms.u(stage) - mean)) < 0 and norms.size(before) > _UNIFORM:
             raise StepFailure("the step is longer than the phases take to separate")
 
-    def _in_parts(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> None:
+    def _in_parts(self, old: State, new: State, t: float, dt: float) -> None:
         """With F' implicit, a long step may have no unique solution. Halve it where it fails."""
-        self._start.array[:], left, part = old.array, 1.0, 0.5
+        self._start.assign(old)
+        left, part = 1.0, 0.5
         while left:
             try:
                 self._whole_step(self._start, new, t - (left - part) * dt, part * dt)
@@ -62,7 +62,8 @@ class Sdirk2(Method):
                 if (part := part / 2) < 2**-_MOST_HALVINGS:
                     raise
                 continue
-            self._start.array[:], left = new.array, left - part
+            self._start.assign(new)
+            left -= part
             if left % (2 * part) == 0:
                 part *= 2
 

@@ -34,12 +34,14 @@ class Tally:
     largest_error: float = 0.0
     """At the meetings that follow a saved time."""
     largest_spread: float = 0.0
+    """Or the largest change of the mean, which a source or an inflow may make greater."""
+    first_mean: float = 0.0
     saved: int = 0
     lost: bool = False
 
-    def outcome(self) -> dict[str, float]:
+    def outcome(self, span: float) -> dict[str, float]:
         share = self.largest_error / max(self.largest_spread, _UNIFORM)
-        return {} if self.lost else {"time_error": self.error, "time_error_share": share}
+        return {} if self.lost else {"time_error": span * self.error, "time_error_share": share}
 
 
 def stride_for(time: Time, order: int) -> float:
@@ -62,6 +64,7 @@ class Shadow:
     def begin(self) -> None:
         self.stepper.old.array[:] = self._run.old.array
         self.tally.largest_spread = self._norms.spread(self._norms.u(self._run.old))
+        self.tally.first_mean = self._norms.mean(self._norms.u(self._run.old))
 
     def take_up(self, tally: Tally) -> None:
         """A run that carries on from a shorter one may afford a longer stride."""
@@ -123,7 +126,8 @@ class Shadow:
         tally, norms, u = self.tally, self._norms, self._norms.u(self._run.old)
         tally.meetings += 1
         tally.error = norms.size(norms.u(self.stepper.old) - u) / abs(self._excess(tally.stride))
-        tally.largest_spread = max(tally.largest_spread, norms.spread(u))
+        shift = abs(norms.mean(u) - tally.first_mean) if self._run.scheme.forced else 0.0
+        tally.largest_spread = max(tally.largest_spread, norms.spread(u), shift)
         if at_saved_time:
             tally.largest_error = max(tally.largest_error, tally.error)
         enough = _ACCURACY * tally.error / tally.meetings
@@ -135,6 +139,12 @@ class Shadow:
         """Put the shadow where it would be, had it always had this stride."""
         run, own = self._run.old.array, self.stepper.old.array
         own[:] = run + (own - run) * self._excess(stride) / self._excess(self.tally.stride)
+        if any(self._run.scheme.law.barriers):  # it is only an estimate, but must stay solvable
+            u = self._norms.u(self._run.old)
+            self._norms.u(self.stepper.old)[:] = self._norms.u(self.stepper.old).clip(
+                u / 2, (1 + u) / 2
+            )
+            self.stepper.old.update_ghosts()
         self.tally.stride = stride
 
     def _excess(self, stride: float) -> float:

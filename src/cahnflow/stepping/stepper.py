@@ -4,7 +4,9 @@ import importlib
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import Flow
-from cahnflow.schemes.scheme import create_scheme
+from cahnflow.domain.sides import Sides
+from cahnflow.physics.law import Law
+from cahnflow.schemes.scheme import Problem, create_scheme
 from cahnflow.settings.case import Case
 from cahnflow.stepping.implicit import BackwardEuler
 from cahnflow.stepping.method import Method
@@ -14,10 +16,10 @@ from cahnflow.stepping.strang import Strang
 class Stepper:
     """`old` is the accepted state, and `new` the one that an attempt proposes."""
 
-    def __init__(self, case: Case, domain: Domain, flow: Flow | None) -> None:
+    def __init__(self, case: Case, domain: Domain, sides: Sides, flow: Flow | None) -> None:
         kind = importlib.import_module(f"{__package__}.{case.time_method}").METHOD
-        self.scheme = scheme = create_scheme(case.scheme, case.model, domain)
-        scheme.implicit_potential = kind.implicit_potential
+        problem = Problem(domain, Law(case.model, case.parameters), sides, kind.splits)
+        self.scheme = scheme = create_scheme(case.scheme, problem)
         carry = scheme.transport(flow) if flow else None
         euler = BackwardEuler(scheme, case.solver, None if carry else flow, case.time.step)
         self.method: Method = Strang(kind(euler), carry) if carry else kind(euler)

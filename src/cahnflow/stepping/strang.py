@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from cahnflow.schemes.layout import GhostedVector
+from cahnflow.schemes.layout import State
 from cahnflow.schemes.scheme import Carry
 from cahnflow.stepping.method import Method
 
@@ -19,12 +19,10 @@ class Strang(Method):
         self._inner, self._carry, self._carried = inner, carry, self.scheme.layout.vector()
         self.order, self.estimate_power = inner.order, inner.order + 1
 
-    def step(
-        self, old: GhostedVector, new: GhostedVector, t: float, dt: float, *, insist: bool
-    ) -> None:
+    def step(self, old: State, new: State, t: float, dt: float, *, insist: bool) -> None:
         self._step(old, new, t, dt, self.stride, insist=insist)
 
-    def step_with_error(self, old: GhostedVector, new: GhostedVector, t: float, dt: float) -> float:
+    def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """Two half steps against a whole one. The inner estimate would see no flow."""
         whole, halfway = self._scratch
         self._step(old, whole, t, dt, stride=2)
@@ -34,22 +32,22 @@ class Strang(Method):
 
     def _step(
         self,
-        old: GhostedVector,
-        new: GhostedVector,
+        old: State,
+        new: State,
         t: float,
         dt: float,
         stride: float = 1,
         insist: bool = False,
     ) -> None:
         courant = min(stride * _COURANT, 1.0)
-        self._carried.array[:] = old.array
+        self._carried.assign(old)
         self._carry(self._carried, t - dt, t - dt / 2, courant)
-        if self.scheme.diffusivity:
+        if self.scheme.law.diffusivity or self.scheme.source:
             self._inner.step(self._carried, new, t, dt, insist=insist)
         else:
-            new.array[:] = self._carried.array
+            new.assign(self._carried)
         self._carry(new, t - dt / 2, t, courant)
 
     @cached_property
-    def _scratch(self) -> list[GhostedVector]:
+    def _scratch(self) -> list[State]:
         return self.scheme.layout.vectors(2)

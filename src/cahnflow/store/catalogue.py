@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel, ConfigDict
+
 from cahnflow.provenance.first_release import SOLVER_CODES
 from cahnflow.provenance.recipe import Recipe
 from cahnflow.runtime.digests import digest
@@ -17,6 +19,7 @@ from cahnflow.store.layout import HISTORY, MESH_RECORD, RUN_RECORD, SERIES, VELO
 from cahnflow.store.versions import check_format
 
 UNKNOWN_EDITION = "unknown"
+EXACT = "exact-"
 
 
 class Stored(NamedTuple):
@@ -27,6 +30,10 @@ class Stored(NamedTuple):
     record: dict[str, Any]
 
     @property
+    def name(self) -> str:
+        return self.folder.name
+
+    @property
     def edition(self) -> str:
         released = self.record.get("solver_code") in SOLVER_CODES
         return str(self.record.get("edition", "" if released else UNKNOWN_EDITION))
@@ -35,6 +42,20 @@ class Stored(NamedTuple):
     def stamp(self) -> str:
         """Differs between any two solves, even if one takes the place of a deleted other."""
         return digest(self.folder.name, self.record["identity"], self.record["loop_seconds"])
+
+
+class Exact(BaseModel):
+    """A known solution. It stands where a stored reference would."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    formula: str
+
+    @property
+    def key(self) -> str:
+        return f"{EXACT}{digest(self.formula)}"
+
+    name = stamp = key
 
 
 class Catalogue:
@@ -50,6 +71,9 @@ class Catalogue:
             if stored.version > newer_than and stored.edition == recipe.edition.key:
                 return stored
         return None
+
+    def reference(self, wanted: Recipe | Exact) -> Stored | Exact | None:
+        return wanted if isinstance(wanted, Exact) else self.run(wanted)
 
     def versions(self, key: str) -> Iterator[Stored]:
         """The finished solves with these settings, the newest first."""
@@ -81,9 +105,9 @@ class Catalogue:
         # The first release marked neither, but made the velocity again with its mesh.
         return record.get("mesh") == (mesh["sha256"] if "format_version" in mesh else None)
 
-    def errors(self, run: Stored, reference: Stored, code: str) -> dict[str, Any] | None:
+    def errors(self, run: Stored, reference: Stored | Exact, code: str) -> dict[str, Any] | None:
         """Those of these very solves, by this code."""
-        record = read_record(self.results.comparison(run.folder.name, reference.folder.name))
+        record = read_record(self.results.comparison(run.name, reference.name))
         return record if record and record.get("of") == errors_stamp(run, reference, code) else None
 
     def _mesh_record(self, recipe: Recipe) -> dict[str, Any] | None:
@@ -116,5 +140,5 @@ class Catalogue:
         return {key: sorted(versions) for key, versions in found.items()}
 
 
-def errors_stamp(run: Stored, reference: Stored, code: str) -> str:
+def errors_stamp(run: Stored, reference: Stored | Exact, code: str) -> str:
     return digest(run.stamp, reference.stamp, code)

@@ -10,9 +10,10 @@ import numpy as np
 from cahnflow.geometry.simplices import CellField
 from cahnflow.runtime.files import write_json
 from cahnflow.store.checkpoints import WorkFolder
-from cahnflow.store.history import copy_history
+from cahnflow.store.history import copy_energy, copy_history
 from cahnflow.store.inputs import MESH_ARRAYS, read_mesh
-from cahnflow.store.layout import FINISHED, HISTORY, MEMORY, RUN_RECORD, SERIES
+from cahnflow.store.layout import FINISHED, FREE_ENERGY, HISTORY, MEMORY, RUN_RECORD, SERIES
+from cahnflow.store.patterns import Patterns
 from cahnflow.store.pieces import read_pieces
 from cahnflow.store.versions import FORMAT_VERSION
 from cahnflow.store.vtu import write_series, write_snapshot
@@ -31,18 +32,23 @@ def finish_run(
     (staged / "fields").mkdir(parents=True)
     mesh = read_mesh(mesh_folder)
     files = [f"fields/{index:05d}.vtu" for index in range(len(times))]
+    patterns = Patterns(mesh, record["settings"])
     for index, file in enumerate(files):
         values = read_pieces(work.snapshot(index), np.arange(len(mesh.cells)), len(mesh.cells))
         fields = {name: CellField(mesh, array) for name, array in values.items()}
         write_snapshot(staged / file, fields, continuous=continuous)
+        patterns.measure(times[index], fields.get("w") or fields["u"])
+    patterns.write(staged)
     write_series(staged / SERIES, zip(times, files, strict=True))
     _link(mesh_folder / MESH_ARRAYS, staged / MESH_ARRAYS)
     copy_history(work.history, staged / HISTORY)
+    copy_energy(staged / HISTORY, staged / FREE_ENERGY)
     if (work.path / MEMORY).exists():
         (work.path / MEMORY).rename(staged / MEMORY)
     snapshots = [{"t": t, "file": file} for t, file in zip(times, files, strict=True)]
     write_json(
-        staged / RUN_RECORD, {"format_version": FORMAT_VERSION, **record, "snapshots": snapshots}
+        staged / RUN_RECORD,
+        {"format_version": FORMAT_VERSION, **record, **patterns.last, "snapshots": snapshots},
     )
     for path in staged.rglob("*.*"):
         with path.open("rb") as written:

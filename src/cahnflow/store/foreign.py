@@ -12,7 +12,8 @@ import numpy as np
 from meshio import ReadError
 
 from cahnflow.geometry.checks import RawCells, check_joined, tidy_mesh
-from cahnflow.geometry.simplices import CellField, SimplexMesh
+from cahnflow.geometry.simplices import CellField, Floats, SimplexMesh
+from cahnflow.reading.text import fold
 from cahnflow.refusal import InputError, suggest
 from cahnflow.runtime.digests import file_digest
 from cahnflow.runtime.meshing import gmsh_session
@@ -21,6 +22,7 @@ from cahnflow.store.vtu import vtk_order
 from cahnflow.store.xdmf import read_xdmf
 
 _VTK_SUFFIXES = (".vtu", ".pvtu", ".pvd", ".vtk", ".xdmf", ".xmf")
+_TAG_ARRAYS = ("gmsh:physical", "CellEntityIds", "name_to_read")
 _SHAPES = {
     **{"triangle": 2, "quad": 2, "pixel": 2, "polygon": 2},
     **{"tetra": 3, "hexahedron": 3, "voxel": 3, "prism": 3, "wedge": 3, "pyramid": 3, "polyh": 3},
@@ -37,6 +39,23 @@ def read_mesh_file(settings: MeshFile) -> SimplexMesh:
             mesh = tidy_mesh(np.asarray(grid.points), _vtk_cells(grid), merge_points=True).mesh
         check_joined(mesh)
         return mesh
+
+
+def read_facet_groups(settings: MeshFile, dimension: int) -> dict[str, Floats]:
+    """The midpoints of each physical group's facets, under its number and under its name."""
+    with _naming(path := _verified_path(settings)):
+        if path.suffix.lower() == ".msh":
+            return _gmsh_groups(path, dimension)
+        import pyvista
+
+        grid = _read_grid(path)
+        kind = pyvista.CellType.LINE if dimension == 2 else pyvista.CellType.TRIANGLE
+        facets, tags = grid.celltypes == kind, [t for t in _TAG_ARRAYS if t in grid.cell_data]
+        if not tags or not facets.any():
+            return {}
+        midpoints = np.asarray(grid.cell_centers().points)[facets, :dimension]
+        numbers = np.asarray(grid.cell_data[tags[0]])[facets].ravel()
+        return {f"{n:g}": midpoints[numbers == n] for n in np.unique(numbers)}
 
 
 def read_field_file(settings: FieldFile, *, vector: bool) -> CellField:
@@ -93,7 +112,8 @@ def _block(kind: str, nodes: np.ndarray, numbers: np.ndarray) -> list[RawCells]:
     return [RawCells(*found[0], nodes, numbers)] if found else []
 
 
-def _read_gmsh(path: Path) -> tuple[np.ndarray, list[RawCells]]:
+@contextmanager
+def _opened_in_gmsh(path: Path) -> Iterator[Any]:
     content = path.read_bytes().removeprefix(codecs.BOM_UTF8).lstrip()
     if not content.startswith((b"$MeshFormat", b"$Comments")):
         raise InputError("this is not a Gmsh mesh: it does not begin with $MeshFormat.")
@@ -105,6 +125,24 @@ def _read_gmsh(path: Path) -> tuple[np.ndarray, list[RawCells]]:
         except Exception as error:  # Gmsh raises nothing more specific
             reason = str(error).replace(str(copy), path.name)
             raise InputError(f"Gmsh cannot read it ({reason}). Is it cut short?") from None
+        yield gmsh
+
+
+def _gmsh_groups(path: Path, dimension: int) -> dict[str, Floats]:
+    groups = {}
+    with _opened_in_gmsh(path) as gmsh:
+        model = gmsh.model
+        kind = model.mesh.getElementType("Line" if dimension == 2 else "Triangle", 1)
+        for group in model.getPhysicalGroups(dimension - 1):
+            parts = model.getEntitiesForPhysicalGroup(*group)
+            centres = [model.mesh.getBarycenters(kind, part, False, True) for part in parts]
+            for name in {str(group[1]), fold(model.getPhysicalName(*group))} - {""}:
+                groups[name] = np.concatenate(centres).reshape(-1, 3)[:, :dimension]
+    return groups
+
+
+def _read_gmsh(path: Path) -> tuple[np.ndarray, list[RawCells]]:
+    with _opened_in_gmsh(path) as gmsh:
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         order = np.argsort(tags)
         blocks = []
@@ -167,6 +205,8 @@ def _choose_array(grid: Any, wanted: str | None, *, vector: bool) -> str:
     kind = "vector" if vector else "scalar"
     if not fitting:
         raise InputError(f"the file holds no {kind} array. Export the field with the mesh.")
+    if wanted is None and {*fitting} == {"u", "mu"}:  # one of our own snapshots
+        return "u"
     if wanted is None and len(fitting) > 1:
         raise InputError(
             f"it has several {kind} arrays. Set 'field' to one of: {', '.join(fitting)}."

@@ -62,6 +62,14 @@ def copy_history(source: Path, target: Path) -> None:
                 table.write(",".join(row.get(name, "") for name in columns) + "\n")
 
 
+def copy_energy(history: Path, target: Path) -> None:
+    """In the columns that PFHub takes."""
+    with history.open() as lines, target.open("w") as table:
+        t, energy = map(_cells(next(lines)).index, ("t", "energy"))
+        table.write("time,free_energy\n")
+        table.writelines(f"{row[t]},{row[energy]}\n" for row in map(_cells, lines))
+
+
 def mark_of(path: Path, length: int) -> Mark:
     """Of the first bytes, or of as many as there are."""
     read = checksum = 0

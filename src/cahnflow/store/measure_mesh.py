@@ -7,11 +7,12 @@ from typing import Any
 from cahnflow.geometry.quality import survey
 from cahnflow.refusal import InputError
 from cahnflow.settings.case import MeshFile
-from cahnflow.store.foreign import read_mesh_file
+from cahnflow.store.foreign import read_facet_groups, read_mesh_file
 
 
 def survey_file(mesh: MeshFile) -> dict[str, Any]:
-    return survey(read_mesh_file(mesh))
+    found = survey(read_mesh_file(mesh))
+    return found | {"sides": [*{*found["sides"], *read_facet_groups(mesh, found["dimension"])}]}
 
 
 if __name__ == "__main__":

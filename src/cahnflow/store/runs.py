@@ -79,6 +79,12 @@ def final_field(run: Run) -> CellField:
     return fields.get("w") or fields["u"]
 
 
+def read_measures(run: Run, name: str) -> pd.DataFrame | None:
+    """One of its tables of patterns, unless it is empty or the run is too old to have it."""
+    table = pd.read_csv(path) if (path := run.folder / name).exists() else None
+    return table if table is not None and len(table) else None
+
+
 def read_history(run: Run, columns: list[str]) -> pd.DataFrame:
     """Without keeping them in memory afterwards. One that the run is too old to have is blank."""
     found = pd.read_csv(run.folder / HISTORY, usecols=lambda name: name in columns)

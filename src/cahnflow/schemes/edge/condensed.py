@@ -1,30 +1,32 @@
 """The derivative of edge-upw's step, as an operator on u alone."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import kernel
 from cahnflow.schemes.edge.graph import Graph
-from cahnflow.schemes.edge.separation import curvature
+
+
+class Slopes(NamedTuple):
+    of_fluxes: Floats
+    """[edge]: by u_i, by u_j, and by mu_i - mu_j."""
+    capacities: Floats
+    """Of the terms that each own vertex has alone in the equation for u, by its u."""
+    curvatures: Floats
+    """Likewise of what makes up its mu, times D."""
 
 
 class CondensedStep:
     """A change in u changes mu by (F'' + ε² K / D) u, and both change the fluxes."""
 
-    def __init__(
-        self, graph: Graph, kappa: float, implicit: bool, derive: Callable[[Floats, Floats], None]
-    ) -> None:
-        """`derive(x, out)` writes the slopes of each edge's flux."""
-        self._graph, self._implicit, self._derive = graph, implicit, derive
+    def __init__(self, graph: Graph, kappa: float, derive: Callable[[Floats], Slopes]) -> None:
+        self._graph, self._derive = graph, derive
         self._tensions = kappa * graph.edges.weights
         self._u, self._mu, self._change = (graph.vector() for _ in range(3))
         self._volumes = graph.volumes[: len(self._u.owned)]
-        self._slopes, self._curvatures = (
-            np.zeros((len(graph.ends), 3)),
-            np.zeros(len(self._volumes)),
-        )
         self._u.array[:] = np.bincount(
             graph.ends.ravel(), np.repeat(self._tensions, 2), len(graph.volumes)
         )
@@ -32,8 +34,7 @@ class CondensedStep:
 
     def linearise(self, x: Floats) -> Floats:
         graph, diagonal = self._graph, self._change
-        self._derive(x, self._slopes)
-        _curvatures(x, self._volumes, self._implicit, self._curvatures)
+        self._slopes, self._capacities, self._curvatures = self._derive(x)
         _diagonal(
             graph.ends,
             self._slopes,
@@ -43,7 +44,7 @@ class CondensedStep:
             diagonal.array,
         )
         diagonal.add_ghosts_to_owners()
-        return self._volumes + diagonal.owned
+        return np.maximum(self._volumes, self._capacities) + diagonal.owned
 
     def multiply(self, u: Floats, out: Floats) -> None:
         self._respond(u)
@@ -74,19 +75,13 @@ class CondensedStep:
         _mass_change(
             self._graph.ends,
             self._slopes,
-            self._volumes,
+            self._capacities,
             self._u.array,
             self._mu.array,
             self._change.array,
         )
         self._change.add_ghosts_to_owners()
         out[:] = self._change.owned
-
-
-@kernel
-def _curvatures(x: Floats, volumes: Floats, implicit: bool, out: Floats) -> None:
-    for i in range(len(volumes)):
-        out[i] = volumes[i] * curvature(x[2 * i], implicit)
 
 
 @kernel
@@ -122,11 +117,11 @@ def _potential(ends: Indices, tensions: Floats, curvatures: Floats, u: Floats, o
 
 @kernel
 def _mass_change(
-    ends: Indices, slopes: Floats, volumes: Floats, u: Floats, mu: Floats, out: Floats
+    ends: Indices, slopes: Floats, capacities: Floats, u: Floats, mu: Floats, out: Floats
 ) -> None:
-    out[len(volumes) :] = 0
-    for i in range(len(volumes)):
-        out[i] = volumes[i] * u[i]
+    out[len(capacities) :] = 0
+    for i in range(len(capacities)):
+        out[i] = capacities[i] * u[i]
     for e in range(len(ends)):
         i, j = ends[e, 0], ends[e, 1]
         flux = slopes[e, 0] * u[i] + slopes[e, 1] * u[j] + slopes[e, 2] * (mu[i] - mu[j])

@@ -1,10 +1,23 @@
 """Zalesak's limiter: as much of each flux as leaves every vertex within the bounds."""
 
+from cahnflow.domain.distributed import Domain
 from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.physics.law import Law
 from cahnflow.runtime.kernels import kernel
 from cahnflow.schemes.edge.graph import Graph
 
 _PASSES = 2  # the second uses the room that the first has made
+
+
+def bounds_for(u: Floats, law: Law, domain: Domain) -> tuple[float, float]:
+    """Those that the equation itself keeps. Local ones would flatten smooth peaks."""
+    lower, upper = law.limits if law.diffusivity else (0.0, 1.0)
+    if law.source or not law.diffusivity or any(law.barriers):
+        least, greatest = -domain.largest(-u), domain.largest(u)
+        # u may be outside already; but a barrier is never reached.
+        lower = least / 2 if law.barriers[0] else min(lower, least)
+        upper = (1 + greatest) / 2 if law.barriers[1] else max(upper, greatest)
+    return lower, upper
 
 
 class Limiter:

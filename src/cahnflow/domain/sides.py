@@ -1,0 +1,105 @@
+"""Which boundary facets wet, and which are open. Masks are [own cell, opposite vertex]."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.geometry.periodic import lie_on
+from cahnflow.geometry.simplices import Floats, quadrature, tabulate
+from cahnflow.refusal import InputError
+from cahnflow.settings.boundary import ALL, box_sides
+from cahnflow.settings.case import Case, MeshFile
+from cahnflow.store.foreign import read_facet_groups
+
+type Mask = np.ndarray
+
+_RULE = 6  # exact for a quadratic flow times two quadratic fields
+
+
+class Sides:
+    def __init__(self, case: Case, domain: Domain) -> None:
+        self._domain, boundary = domain, case.boundary
+        groups: dict[str, Floats] = {}
+        if isinstance(mesh := case.mesh, MeshFile) and boundary.named_sides:
+            groups = domain.shared("groups", lambda: _groups_on_all_ranks(mesh, domain))
+        masks = self._share_out(boundary.named_sides, groups)
+        none = np.zeros((domain.owned, domain.dimension + 1), dtype=bool)
+        self.cosines: Floats = sum(
+            (
+                masks[name] * math.sin(math.radians(90 - angle))
+                for name, angle in boundary.contact_angle.items()
+            ),
+            none * 0.0,
+        )
+        self.wetting = any(angle != 90 for angle in boundary.contact_angle.values())
+        self.inflows = {name: (masks[name], formula) for name, formula in boundary.inflow.items()}
+        self.outflow: Mask = np.any([none, *(masks[name] for name in boundary.outflow)], axis=0)
+        self.open: Mask = np.any([self.outflow, *(masks[name] for name in boundary.inflow)], axis=0)
+        self.is_open, self.has_outflow = boundary.is_open, bool(boundary.outflow)
+
+    def _share_out(
+        self, named: list[tuple[str, str]], groups: dict[str, Floats]
+    ) -> dict[str, Mask]:
+        """`all` is what the other sides leave."""
+        masks: dict[str, Mask] = {}
+        for role, name in sorted(named, key=lambda pair: pair[1] == ALL):
+            if name == ALL:
+                masks[name] = np.all(
+                    [self._domain.facets.is_wall, *(~m for m in masks.values())], axis=0
+                )
+                continue
+            mask = self._find(name, groups)
+            if not self._domain.total(mask):
+                raise InputError(f"boundary.{role}: no part of the boundary belongs to '{name}'.")
+            for other, taken in masks.items():
+                if self._domain.total(mask & taken):
+                    raise InputError(f"boundary.{role}: '{name}' and '{other}' overlap. Keep one.")
+            masks[name] = mask
+        return masks
+
+    def _find(self, name: str, groups: dict[str, Floats]) -> Mask:
+        from scipy.spatial import KDTree
+
+        domain = self._domain
+        mask = domain.facets.is_wall.copy()
+        cells, opposite = np.nonzero(mask)
+        corners = domain.local.points[domain.local.cells[cells]]
+        midpoints = (
+            corners.sum(axis=1) - corners[np.arange(len(cells)), opposite]
+        ) / domain.dimension
+        if name in groups:
+            gaps = KDTree(groups[name]).query(midpoints)[0]
+            mask[cells, opposite] = gaps < 1e-3 * domain.local.volumes[cells] ** (
+                1 / domain.dimension
+            )
+        else:
+            axis, end = box_sides(domain.dimension)[name]
+            mask[cells, opposite] = lie_on(midpoints[:, axis], domain.bounds[:, axis], end)
+        return mask
+
+
+class BoundaryRule:
+    """Quadrature on the facets of a mask. Arrays are [facet, point, ...]."""
+
+    def __init__(self, domain: Domain, mask: Mask) -> None:
+        self.cells, self._opposite = np.nonzero(mask)
+        points, self._weights = quadrature(domain.dimension - 1, _RULE)
+        self._places = [np.insert(points, k, 0, axis=1) for k in range(domain.dimension + 1)]
+        self._outward = domain.facets.outward[self.cells, self._opposite]
+        self.weights: Floats = np.outer(np.linalg.norm(self._outward, axis=1), self._weights)
+        self.points: Floats = self.basis(1) @ domain.local.points[domain.local.cells[self.cells]]
+        self._quadratic = self.basis(2)
+
+    def basis(self, degree: int) -> Floats:
+        return np.array([tabulate(degree, places)[0] for places in self._places])[self._opposite]
+
+    def fluxes(self, velocity: Floats) -> Floats:
+        """Each point's share of the volume that flows out."""
+        at_points = self._quadratic @ velocity[self.cells]
+        return np.asarray(np.einsum("fqx,fx,q->fq", at_points, self._outward, self._weights))
+
+
+def _groups_on_all_ranks(mesh: MeshFile, domain: Domain) -> Any:
+    return domain.comm.bcast(domain.comm.rank == 0 and read_facet_groups(mesh, domain.dimension))

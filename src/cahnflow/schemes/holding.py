@@ -1,0 +1,52 @@
+"""Keeping Newton's iterates where the solution must lie. Only the converged residual counts."""
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats
+from cahnflow.physics.law import Law
+from cahnflow.runtime.kernels import kernel
+
+_LEFT = 0.1  # of its distance from a barrier, which an iterate always keeps
+
+
+class Holding:
+    """For a scheme whose mass matrix is diagonal. `masses` is a view of the base's."""
+
+    def __init__(self, law: Law, rows: slice, masses: Floats, volumes: Floats) -> None:
+        self._rows, self._masses, self._volumes = rows, masses, volumes
+        self._barriers, self._kept = law.barriers, law.degenerate and not law.source
+
+    def __call__(self, x: Floats, update: Floats) -> None:
+        """Shorten the update wherever x - update could not be the solution."""
+        _hold(
+            x[self._rows],
+            update[self._rows],
+            self._masses,
+            self._volumes,
+            self._kept,
+            *self._barriers,
+        )
+
+    def bring_in(self, x: Floats) -> None:
+        """Make a guess one that Newton's method can start from."""
+        u, base = x[self._rows], self._masses / self._volumes
+        if self._kept:
+            np.clip(u, np.minimum(base, 0), np.maximum(base, 1), out=u)
+        if self._barriers[0]:
+            np.maximum(u, _LEFT * base.clip(1e-12), out=u)
+        if self._barriers[1]:
+            np.minimum(u, 1 - _LEFT * (1 - base).clip(1e-12), out=u)
+
+
+@kernel
+def _hold(
+    u: Floats, update: Floats, masses: Floats, volumes: Floats, kept: bool, below: bool, above: bool
+) -> None:
+    for i in range(len(u)):
+        if kept:  # no flux drains a place below 0 or fills it above 1
+            base = masses[i] / volumes[i]
+            update[i] = max(min(update[i], u[i] - min(base, 0.0)), u[i] - max(base, 1.0))
+        if below:
+            update[i] = min(update[i], (1 - _LEFT) * u[i])
+        if above:
+            update[i] = max(update[i], (1 - _LEFT) * (u[i] - 1))

@@ -1,0 +1,46 @@
+"""The model's terms in UFL, for the schemes' definitions."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import ufl
+
+from cahnflow.physics.law import Law
+from cahnflow.schemes.model import Potential
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "negative": operator.neg,
+    "positive": lambda a: a,
+    "abs": abs,
+    "log": ufl.ln,
+    "minimum": ufl.min_value,
+    "maximum": ufl.max_value,
+    "where": lambda condition, a, b: ufl.conditional(ufl.ne(condition, 0), a, b),
+}
+_COMPARISONS = {"less": ufl.lt, "less_equal": ufl.le, "greater": ufl.gt, "greater_equal": ufl.ge}
+
+
+def in_ufl(name: str, *operands: Any) -> Any:
+    if name in _COMPARISONS:
+        return ufl.conditional(_COMPARISONS[name](*operands), 1, 0)
+    return (_OPERATIONS.get(name) or getattr(ufl, name.replace("arc", "a")))(*operands)
+
+
+def named_mobility(law: Law, u: Any) -> Any:
+    return ufl.max_value(u * (1 - u), 0) if law.degenerate else 1.0
+
+
+def mobility(law: Law, u: Any) -> Any:
+    return law.mobility.derivative(0, in_ufl, u=u) if law.mobility else named_mobility(law, u)
+
+
+def potential_rest(law: Law, potential: Potential, new: Any, old: Any) -> Any:
+    """The split F', but for the stabiliser's new part."""
+    slope = law.potential.derivative(1, in_ufl, u=new if potential.implicit else old)
+    return slope - potential.stabiliser * old
