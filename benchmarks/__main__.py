@@ -16,6 +16,7 @@ def main() -> None:
     usual = [
         solvers.baseline,
         precision.precision,
+        solvers.formulas,
         solvers.scaling,
         solvers.tetrahedra,
         workflow.errors,

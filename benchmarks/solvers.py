@@ -36,6 +36,20 @@ def baseline(options: Namespace) -> Iterator[str]:
         )
 
 
+def formulas(options: Namespace) -> Iterator[str]:
+    """The named model against the same typed as formulas: the quickest of three runs each."""
+    typed = {
+        "model.potential": {"kind": "expression", "value": "w * u^2 * (1 - u)^2"},
+        "model.mobility": "u * (1 - u)",
+        "parameters.w": 0.25,
+    }
+    for name in ("edge-upw", "fem", "dg-upw"):
+        cases = [paper_case("aggregation", {"scheme": name} | more) for more in ({}, typed)]
+        times = [[per_step(solve(_shortened(c, options))) for c in cases] for _ in range(3)]
+        named, own = map(min, zip(*times, strict=True))
+        yield f"{name}: {own:.2f} ms a step against {named:.2f}, {own / named:.2f} times as long"
+
+
 def scaling(options: Namespace) -> Iterator[str]:
     """Two ranks against one, and ten times the cells."""
     for scheme, small, large in (("dg-upw", 63, 200), ("fem", 126, 400)):

@@ -6,6 +6,7 @@ import sys
 from cahnflow.commands.schema import schema_text
 from cahnflow.planning.sweeps import Range
 from cahnflow.provenance.reach import DERIVED_STAGES, files_behind, files_of_all_runs
+from cahnflow.settings.boundary import Boundary
 from cahnflow.settings.case import Case, Model, Solver, Time
 from cahnflow.settings.study_file import Figures, Resources, StudyEntry, StudyFile
 from support.cases import ROOT
@@ -66,6 +67,18 @@ def test_the_shipped_schema_is_current():
 def test_every_setting_is_documented():
     manual = (ROOT / "config/README.md").read_text()
     forms = [form for forms in Case.forms.values() for form in forms.all]
-    for section in [*forms, Model, Time, Solver, StudyFile, StudyEntry, Figures, Resources, Range]:
+    for section in [
+        *forms,
+        *Model.potentials.all,
+        Boundary,
+        Model,
+        Time,
+        Solver,
+        StudyFile,
+        StudyEntry,
+        Figures,
+        Resources,
+        Range,
+    ]:
         for key, field in section.model_fields.items():
             assert key == "sha256" or re.search(rf"[`.]{field.alias or key}[`:]", manual), key

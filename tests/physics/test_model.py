@@ -188,6 +188,11 @@ def test_a_source_that_breaks_the_bounds_is_reported(plan, scheme):
     assert "with its source, u left [0, 1]" in line
 
 
+def test_a_source_without_a_value_is_refused(solve):
+    with pytest.raises(InputError, match=r"model\.source: at the start it is NaN"):
+        solve(model={"epsilon": 0.05, "source": "log(u - 0.5)"})
+
+
 def test_noise_follows_the_range_and_the_distribution(solve):
     def start(**initial):
         case = {

@@ -34,6 +34,14 @@ def test_init_check_and_status(tmp_path):
     assert "mpi_launcher" in (tmp_path / "slurm/config.yaml").read_text()
 
 
+def test_check_prints_the_model_in_the_users_variable(tmp_path):
+    model = {"range": [-1, 1], "kappa": 1e-3, "mobility": "m*(1 - u^2)"}
+    write_study(tmp_path, {"s": small_case(model=model, parameters={"m": 2})})
+    printed = cli(tmp_path, "check")
+    assert "F(u) = ((u + 1) / 2)^2 * (1 - (u + 1) / 2)^2 / 4" in printed
+    assert "M(u) = 2 * (1 - u^2)" in printed
+
+
 def test_run_finds_the_packaged_profile(tmp_path):
     write_study(tmp_path, {"s": small_case(ranks=2)}, "s.yaml")
     printed = cli(tmp_path, "run", "s.yaml", "--profile", "slurm", "-np")

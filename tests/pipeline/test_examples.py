@@ -5,6 +5,8 @@ import PIL.Image
 import pytest
 
 import cahnflow
+from cahnflow.analysis.verdicts import excess
+from cahnflow.physics.law import Law
 from cahnflow.planning.planner import plan_file
 from cahnflow.runtime.files import read_json
 from support.cases import ROOT
@@ -38,9 +40,9 @@ def test_example(tmp_path, path):
         assert set(table["status"]) == {"ok"}
         assert table["mass_drift"].max() < 1e-10
     for run in plan.runs.values():
-        if run.case.scheme.name.endswith("upw") and run.case.model.mobility != "constant":
-            record = cahnflow.load(plan.results.run(run.key)).record
-            assert -1e-9 < record["min_u"] < record["max_u"] < 1 + 1e-9
+        law = Law(run.case.model, run.case.parameters)
+        if run.case.scheme.bounded and (law.limits == (0, 1) or not law.diffusivity):
+            assert excess(plan.stored(run.key).record) < 1e-9
     if path.stem in FIGURES:
         study, expected = FIGURES[path.stem]
         assert expected <= {entry["name"] for entry in read_json(plan.results.figure_index(study))}

@@ -19,7 +19,7 @@ _SHADOW_SHARE = {"eyre": 0.25, "sdirk2": 0.5}  # of the time, added to estimate 
 _BYTES_PER_ENTRY = 180.0
 _ENTRIES_PER_RANK = 2_000_000
 _MOST_RANKS = 32
-_MOST_ADAPTIVE_STEPS = 5_000
+_MOST_ADAPTIVE_STEPS = {"eyre": 5_000, "sdirk2": 500}
 
 
 class Cost(NamedTuple):
@@ -40,7 +40,8 @@ def steps(run: PlannedRun) -> int:
     if not time.adaptive:
         return time.fixed_steps
     return max(
-        min(time.fixed_steps, _MOST_ADAPTIVE_STEPS), int(time.end / (time.max_step or time.end))
+        min(time.fixed_steps, _MOST_ADAPTIVE_STEPS[run.case.time_method]),
+        int(time.end / (time.max_step or time.end)),
     )
 
 

@@ -107,7 +107,9 @@ def _cell(value: Any, column: str = "") -> str:
 def _as_yaml(settings: dict[str, Any]) -> str:
     """Files stand by name and digest: the page is sent on, and their folders are private."""
     sections = {
-        name: section | {"file": Path(section["file"]).name} if "file" in section else section
+        name: section | {"file": Path(section["file"]).name}
+        if isinstance(section.get("file"), str)
+        else section
         for name, section in settings.items()
     }
     return yaml.safe_dump(sections, sort_keys=False, default_flow_style=None, allow_unicode=True)

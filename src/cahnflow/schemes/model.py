@@ -1,10 +1,14 @@
 """The model's terms as kernels take them."""
 
+import numpy as np
+
+from cahnflow.geometry.checks import spell
 from cahnflow.geometry.simplices import Floats
 from cahnflow.physics.law import Law
 from cahnflow.physics.potential import stabiliser
 from cahnflow.physics.terms import Term
 from cahnflow.reading import formulas
+from cahnflow.refusal import InputError
 from cahnflow.runtime.kernels import kernel
 from cahnflow.schemes.compiled import Compiled, value_of
 
@@ -53,6 +57,13 @@ class Source:
         if self.reacts or not self._known or self._known[0] != self.t:
             self._known = self.t, self._value(u, self._points, self.t)
         return self._known[1]
+
+    def check_start(self, u: Floats) -> None:
+        if not (finite := np.isfinite(self.values(u))).all():
+            raise InputError(
+                f"model.source: at the start it is NaN or infinite at "
+                f"{spell(self._points[finite.argmin()])}. Mend the formula."
+            )
 
     def slopes(self, u: Floats) -> Floats:
         return self._slope(u, self._points, self.t)

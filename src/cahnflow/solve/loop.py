@@ -50,6 +50,8 @@ class TimeLoop:
     def begin(self, u: Floats) -> None:
         state, progress = self._stepper.old, self.progress
         state.array[self._scheme.layout.cells[0]] = u
+        if self._scheme.source:
+            self._scheme.source.check_start(state.array[self._scheme.layout.owned[0]])
         self._scheme.complete(state)
         row = self._diagnostics.measure(state, state)
         progress.start_from(row, self._diagnostics.mass_scale(state))

@@ -53,7 +53,8 @@ def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) 
     start = {name: float(first[name]) for name in ("mass", "min_u", "max_u")}
     progress.start_from(start, record["mass_scale"])
     # u is all that a fixed step starts from. The other unknowns would only be a guess.
-    state = {"x0": read_snapshot(snapshot_file(shorter, None), mesh)["u"].values}
+    a, b = shorter.settings["model"].get("range", (0, 1))
+    state = {"x0": (read_snapshot(snapshot_file(shorter, None), mesh)["u"].values - a) / (b - a)}
     if (shorter.folder / MEMORY).exists():
         state |= read_pieces(shorter.folder / MEMORY, cells, len(cells))
     work.write_checkpoint(progress, state)
