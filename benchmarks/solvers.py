@@ -37,15 +37,15 @@ def baseline(options: Namespace) -> Iterator[str]:
 
 
 def formulas(options: Namespace) -> Iterator[str]:
-    """The named model against the same typed as formulas: the quickest of three runs each."""
+    """The named model against nearly the same typed as formulas: the quickest of five runs each."""
     typed = {
         "model.potential": {"kind": "expression", "value": "w * u^2 * (1 - u)^2"},
-        "model.mobility": "u * (1 - u)",
+        "model.mobility": "u * (1 - u) * (1 + u/100)",  # a plain parabola would be recognised
         "parameters.w": 0.25,
     }
     for name in ("edge-upw", "fem", "dg-upw"):
         cases = [paper_case("aggregation", {"scheme": name} | more) for more in ({}, typed)]
-        times = [[per_step(solve(_shortened(c, options))) for c in cases] for _ in range(3)]
+        times = [[per_step(solve(_shortened(c, options))) for c in cases] for _ in range(5)]
         named, own = map(min, zip(*times, strict=True))
         yield f"{name}: {own:.2f} ms a step against {named:.2f}, {own / named:.2f} times as long"
 

@@ -76,7 +76,7 @@ studies:
       - {scheme.name: edge-upw}
       - {scheme.name: fem, time.method: sdirk2}
       # Eyre's splitting needs many steps, and w a finer mesh.
-      - {scheme.name: dg-upw, time.adaptive: false, time.step: 0.02, mesh.h: 0.0105}
+      - {scheme.name: dg-upw, time.adaptive: false, time.step: 0.02, mesh.h: 0.0075}
     sweep:
       boundary.contact_angle.bottom: [45, 90, 135]
 

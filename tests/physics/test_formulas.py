@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from cahnflow.physics.law import Law
-from cahnflow.physics.potential import phases, stabiliser
+from cahnflow.physics.potential import phases
 from cahnflow.physics.terms import Term
 from cahnflow.reading import formulas
 from cahnflow.schemes import compiled
+from cahnflow.schemes.model import Potential
 from cahnflow.settings.model import Model
 from support.cases import formula
 
@@ -38,7 +39,7 @@ def test_a_term_and_its_derivatives(text):
 def test_the_quartic_and_its_splitting_are_the_papers():
     potential, u = Law(Model(epsilon=1), {}).potential, np.array([-0.5, 0, 0.3, 1, 1.5])
     g = np.where(u < 0, -u, np.where(u > 1, -u - 2, 4 * u**3 - 6 * u**2 - u)) / 4
-    assert stabiliser(potential) == 0.75
+    assert Potential(Law(Model(epsilon=1), {}), split=True).stabiliser == 0.75
     np.testing.assert_allclose(compiled.Compiled(potential, 1)(u), 0.75 * u + g, atol=1e-15)
 
 
@@ -60,7 +61,7 @@ def test_the_phases_of_a_potential(potential, lower):
 
 
 def test_a_sweep_over_parameters_compiles_once(solve):
-    model = {"epsilon": 0.05, "potential": formula("W*(u*(1-u))^2"), "mobility": "m*u*(1-u)"}
+    model = {"epsilon": 0.05, "potential": formula("W*(u*(1-u))^2"), "mobility": "m*u^2*(1-u)"}
     first = solve(model=model, parameters={"W": 1, "m": 2})
     before = compiled._compile.cache_info().misses
     second = solve(model=model, parameters={"W": 0.5, "m": 3})

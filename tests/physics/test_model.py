@@ -41,8 +41,9 @@ def test_another_range_is_the_same_flow_in_other_units(solve, scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_named_model_typed_as_formulas(solve, scheme):
-    typed = {"kappa": 0.05**2, "potential": formula("(u*(1-u))^2/4"), "mobility": "u - u^2"}
+@pytest.mark.parametrize("mobility", ["u - u^2", "abs(u - u^2)"])  # recognised, and not
+def test_the_named_model_typed_as_formulas(solve, scheme, mobility):
+    typed = {"kappa": 0.05**2, "potential": formula("(u*(1-u))^2/4"), "mobility": mobility}
     shared = {"scheme": scheme, "initial": formula(WAVE)}
     assert_same_run(solve(model=typed, **shared), solve(**shared))
 

@@ -68,9 +68,10 @@ def _power_law(shown: Shown, look: dict[str, Any], axes: Any) -> bool:
     history = read_history(shown.run, ["t", "characteristic_length"])
     t, ends = np.geomspace(fit.start / 10, fit.end, _MOST_POINTS), np.array([fit.start, fit.end])
     axes.loglog(t, np.interp(t, *history.to_numpy().T), **look)
-    axes.loglog(ends, line := fit.factor * ends**fit.exponent, color="black", linewidth=0.8)
-    axes.annotate(
-        f" {fit.exponent:.2f}", (fit.end, line[-1]), color=look["color"], va="center", size=9
+    axes.loglog(ends, fit.factor * ends**fit.exponent, color="black", linewidth=0.8)
+    label, height = f"{fit.exponent:.2f}: {shown.label()}", 0.96 - 0.06 * len(axes.texts)
+    axes.text(
+        0.03, height, label, color=look["color"], size=8, transform=axes.transAxes, in_layout=False
     )
     axes.set(xlabel="time $t$", ylabel="characteristic length")
     return True

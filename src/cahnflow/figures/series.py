@@ -30,7 +30,7 @@ class Shown:
     def variant(self, without: Collection[str] = ()) -> list[str]:
         """The swept settings other than the scheme, as text."""
         return [
-            f"{key.rpartition('.')[2]} = {spell(value)}"
+            f"{key.split('.', 1)[-1]} = {spell(value)}"
             for key, value in self.values.items()
             if key != SCHEME and key not in without and value is not None
         ]

@@ -6,6 +6,7 @@ The energy is the user's own, and m is the user's chemical potential times the s
 """
 
 import math
+import re
 from collections.abc import Mapping
 
 from cahnflow.physics.potential import barriers
@@ -17,6 +18,12 @@ from cahnflow.settings.section import KeyedError
 # The bounds are promised to this margin, so a start within it is as good as one within them.
 _ROUND_OFF = 1e-9
 _SAMPLES = 7
+
+
+def _is_parabola(term: Term, peak: float) -> bool:
+    """Samples settle that only for a formula without functions or cases."""
+    gaps = (abs(m - 4 * peak * u * (1 - u)) for u, m in inner_values(term, _SAMPLES).items())
+    return not re.search(r"\w\(|[<>%]", term.formula) and max(gaps) <= 1e-14 * peak
 
 
 class Law:
@@ -37,7 +44,7 @@ class Law:
         self.degenerate = model.mobility == "degenerate"
         """Whether the mobility vanishes at both ends."""
         self.mobility: Term | None = None
-        """None for û(1 - û) if degenerate, and otherwise for 1."""
+        """None for û(1 - û) if degenerate, and otherwise for 1. If degenerate, it is 0 outside."""
         strength = 0.0 if model.mobility == "none" else 1.0
         if model.mobility not in MOBILITIES:
             strength = self._take_mobility(Term.of_user(model.mobility, self.range, parameters))
@@ -91,8 +98,9 @@ class Law:
             for end, small in zip(ends, near, strict=True)
         )
         strength = 4 * peak if self.degenerate else peak
-        outer = "where((u > 0)*(u < 1), max(f, 0), 0)" if self.degenerate else "max(f, 0)"
-        self.mobility = given.within(f"{outer} * _per_peak", _per_peak=1 / strength)
+        if self.degenerate and _is_parabola(given, peak):
+            return strength  # the named one, which kernels have inline
+        self.mobility = given.within("max(f, 0) * _per_peak", _per_peak=1 / strength)
         return strength
 
     def _largest(self, key: str, term: Term) -> float:

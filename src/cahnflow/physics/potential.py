@@ -1,13 +1,13 @@
 """What follows from a free energy density F: its barriers, its splitting and its two phases."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 
-from cahnflow.physics.terms import Term, inner_values
+from cahnflow.physics.terms import Term
 from cahnflow.settings.section import KeyedError
 
-_SAMPLES = 255
 _NEAR = 1e-12
 
 
@@ -25,17 +25,14 @@ def barriers(potential: Term) -> tuple[bool, bool]:
     return lower, upper
 
 
-def stabiliser(potential: Term) -> float:
+def stabiliser(potential: Term, curvatures: Iterable[float]) -> float:
     """The S of Eyre's splitting, which takes S u at the new time and -S u at the old.
 
     F' joins the old part, which S makes concave with a margin. With a barrier it must join the
-    new part, which S makes convex.
+    new part, which S makes convex. `curvatures` are samples of F'' over the range.
     """
-    curvatures = [*inner_values(potential, _SAMPLES, 2).values()]
-    if any(barriers(potential)):
-        return max(0, -min(filter(math.isfinite, curvatures)))
-    curvatures += [potential.at(end, 2) for end in (0, 1)]
-    return 1.5 * max(0, *filter(math.isfinite, curvatures))
+    finite = [*filter(math.isfinite, curvatures)]
+    return max(0.0, -min(finite) if any(barriers(potential)) else 1.5 * max(finite))
 
 
 @lru_cache(maxsize=1024)

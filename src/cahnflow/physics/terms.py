@@ -47,5 +47,5 @@ class Term(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def inner_values(term: Term, count: int, order: int = 0) -> dict[float, float]:
-    return {k / (count + 1): term.at(k / (count + 1), order) for k in range(1, count + 1)}
+def inner_values(term: Term, count: int) -> dict[float, float]:
+    return {k / (count + 1): term.at(k / (count + 1)) for k in range(1, count + 1)}

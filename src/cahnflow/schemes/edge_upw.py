@@ -56,19 +56,22 @@ class EdgeUpw(Scheme):
             out.array[2 * walls.nodes + 1] += walls.old_part(u[walls.nodes])
 
     def residual(self, x: GhostedVector, out: GhostedVector) -> None:
-        potential, edges, u = self.potential, self.graph.edges, x.owned[0::2]
+        self._assemble(x, out, self._edge_law())
+        if self.source:
+            out.owned[0::2] -= self.dt * self._volumes * self.source.values(x.owned[0::2])
+        out.add_ghosts_to_owners()
+
+    def _assemble(self, x: GhostedVector, out: GhostedVector, law: separation.EdgeLaw) -> None:
+        potential, edges = self.potential, self.graph.edges
         slope = potential.slope.handle if potential.implicit else 0
         separation.vertex_terms(
             x.array, self._volumes, self.load.array, potential.stabiliser, slope, out.array
         )
         separation.add_edge_terms(
-            x.array, edges.ends, edges.weights, self._edge_law(), self.law.kappa, out.array
+            x.array, edges.ends, edges.weights, law, self.law.kappa, out.array
         )
         if walls := self.walls:
-            out.array[2 * walls.nodes + 1] -= walls.new_part(u[walls.nodes])
-        if self.source:
-            out.owned[0::2] -= self.dt * self._volumes * self.source.values(u)
-        out.add_ghosts_to_owners()
+            out.array[2 * walls.nodes + 1] -= walls.new_part(x.array[2 * walls.nodes])
 
     def create_jacobian(self) -> PETSc.Mat:
         pairs = self.domain.space("P", 1, 2)
@@ -102,7 +105,8 @@ class EdgeUpw(Scheme):
         """Give it the mu of its u too."""
         super().prepare_guess(x)
         x.update_ghosts()
-        self.residual(x, self._work)
+        self._assemble(x, self._work, (0.0, False, 0, 0))  # mu needs no fluxes
+        self._work.add_ghosts_to_owners()
         x.owned[1::2] -= self._work.owned[1::2] / self._volumes
 
     def settle(self, x: GhostedVector, residual: GhostedVector) -> None:

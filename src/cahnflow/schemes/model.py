@@ -19,9 +19,10 @@ class Potential:
     def __init__(self, law: Law, *, split: bool) -> None:
         self.implicit = not split or any(law.barriers)
         """Whether F' itself belongs to the new part."""
-        self.stabiliser = stabiliser(law.potential) if split else 0.0
-        """The new part has this times u too, and the old part the same less."""
         self.density, self.slope, self.curvature = (Compiled(law.potential, k) for k in range(3))
+        curvatures = self.curvature(np.linspace(0, 1, 257)).tolist()
+        self.stabiliser = stabiliser(law.potential, curvatures) if split else 0.0
+        """The new part has this times u too, and the old part the same less."""
 
     def old_part(self, u: Floats) -> Floats:
         return -self.stabiliser * u if self.implicit else self.slope(u) - self.stabiliser * u
@@ -72,14 +73,14 @@ class Source:
 @kernel
 def mobility(u: float, degenerate: bool, formula: int) -> float:
     if formula:
-        return value_of(formula, u)
+        return value_of(formula, u) if not degenerate or 0 < u < 1 else 0.0
     return max(u * (1 - u), 0.0) if degenerate else 1.0
 
 
 @kernel
 def mobility_slope(u: float, degenerate: bool, formula: int) -> float:
     if formula:
-        return value_of(formula, u)
+        return value_of(formula, u) if not degenerate or 0 < u < 1 else 0.0
     return 1 - 2 * u if degenerate and 0 <= u <= 1 else 0.0
 
 

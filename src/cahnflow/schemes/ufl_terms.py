@@ -37,7 +37,10 @@ def named_mobility(law: Law, u: Any) -> Any:
 
 
 def mobility(law: Law, u: Any) -> Any:
-    return law.mobility.derivative(0, in_ufl, u=u) if law.mobility else named_mobility(law, u)
+    if not law.mobility:
+        return named_mobility(law, u)
+    value = law.mobility.derivative(0, in_ufl, u=u)
+    return ufl.conditional(ufl.And(u > 0, u < 1), value, 0) if law.degenerate else value
 
 
 def potential_rest(law: Law, potential: Potential, new: Any, old: Any) -> Any:

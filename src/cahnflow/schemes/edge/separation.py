@@ -20,7 +20,7 @@ def _flux(x: Floats, i: int, j: int, weight: float, law: EdgeLaw) -> float:
     if degenerate:
         # By the sign of the drive, not of the difference in mu: an edge's weight may be negative.
         flux *= limited_mobility(u_i if flux > 0 else u_j, u_j if flux > 0 else u_i)[0]
-    return flux * value_of(factor, 0.5 * (u_i + u_j)) if factor else flux
+    return flux * value_of(factor, 0.5 * (u_i + u_j)) if factor and flux else flux
 
 
 @kernel
@@ -43,7 +43,7 @@ def flux_slopes(x: Floats, ends: Indices, weights: Floats, law: EdgeLaw, out: Fl
                 u_i if forward else u_j, u_j if forward else u_i
             )
             by_i, by_j = (by_source, by_sink) if forward else (by_sink, by_source)
-        if factor:
+        if factor and (m or by_i or by_j):
             mean = 0.5 * (u_i + u_j)
             times, by_mean = value_of(factor, mean), 0.5 * m * value_of(factor_slope, mean)
             m, by_i, by_j = times * m, times * by_i + by_mean, times * by_j + by_mean
