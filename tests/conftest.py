@@ -18,6 +18,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that no worker ends alone."""
+    longest = ["test_slurm", "test_workflow", "test_restart", "test_examples", "test_commands"]
+    items.sort(key=lambda item: [*longest, item.path.stem].index(item.path.stem))
+
+
 @pytest.fixture
 def solve(tmp_path):
     """Solve a small case in this process. Keywords are sections that replace the defaults."""

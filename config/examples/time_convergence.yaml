@@ -8,4 +8,4 @@ studies:
     sweep:
       scheme.name: [edge-upw, dg-upw, fem, dg-sip]
       time.step: [2e-3, 1e-3, 5e-4]
-    reference: {time.step: 2e-5}
+    reference: {time.step: 5e-5}

@@ -48,6 +48,21 @@ def test_the_named_model_typed_as_formulas(solve, scheme, mobility):
     assert_same_run(solve(model=typed, **shared), solve(**shared))
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("unit", [1e-20, 3e9])
+def test_the_unit_of_energy_changes_nothing(solve, scheme, unit):
+    def in_units_of(unit):
+        potential = formula(f"{unit} * (u*(1-u))^2")
+        model = {"kappa": 0.01 * unit, "mobility": 1 / unit, "potential": potential}
+        return solve(model=model, scheme=scheme, boundary={"contact_angle": {"top": 30}})
+
+    plain, run = in_units_of(1), in_units_of(unit)
+    np.testing.assert_allclose(run.field()["u"], plain.field()["u"], atol=1e-9)
+    np.testing.assert_allclose(run.field()["mu"] / unit, plain.field()["mu"], atol=1e-7)
+    np.testing.assert_allclose(run.history.energy / unit, plain.history.energy, rtol=1e-8)
+    assert run.record["iterations"]["newton"] <= plain.record["iterations"]["newton"] + 2
+
+
 @pytest.mark.parametrize("mobility", ["2", "1 - u^2", "exp(u)"])
 @pytest.mark.parametrize("scheme", ["edge-upw", "fem", "dg-upw"])
 def test_the_growth_rate_of_a_mode(solve, scheme, mobility):

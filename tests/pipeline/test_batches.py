@@ -32,7 +32,7 @@ def test_memory_does_not_creep(plan):
 
 
 def test_a_killed_or_refused_run_costs_no_other(plan):
-    cases = [{"time.end": 1}, {"time.end": 4e-3}, {"initial": formula("2")}, {"time.end": 2e-4}]
+    cases = [{"time.end": 1}, {"time.end": 4e-3}, {"initial": formula("2 + x")}, {"time.end": 2e-4}]
     job = SolveJob(plan(time={"step": 1e-4, "end": 1e-3}, cases=cases))
     assert job.run.case.time.end == 1  # the longest comes first
     process = start(job.command(interval=0.05), job.log)

@@ -24,7 +24,11 @@ FIGURES = {
 }
 
 
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(path, marks=[pytest.mark.slow] * (path in SMALL)) for path in SHIPPED],
+    ids=lambda path: path.stem,
+)
 def test_dry_run(tmp_path, path):
     chosen = [] if path.stem == "config" else ["--configfile", path]
     assert solves_of_dry_run(snakemake(tmp_path, "--dry-run", *chosen)) == {*plan_file(path).runs}

@@ -175,7 +175,7 @@ def test_one_invocation_settles_edits_to_the_mesh_and_a_scheme(copy):
     copy.code.replace(
         "domain/meshes.py", "counts = block.divisions", "counts = [block.cells + 1] * 2"
     )
-    copy.code.replace("schemes/dg_upw.py", "-0.5 * self.diffusivity", "-5 * self.diffusivity")
+    copy.code.replace("schemes/dg_upw.py", "-0.5 * self.law", "-5 * self.law")
     printed = copy.snakemake(*only)
     assert "because the source was edited (domain/meshes.py, schemes/dg_upw.py)" in printed
     after = copy.table("stirred up")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cahnflow import InputError
 from cahnflow.planning.planner import plan_file
-from cahnflow.reading.formulas import evaluate, normalise
+from cahnflow.reading.formulas import check_names, evaluate, normalise
 
 STUDY = """\
 # Étude
@@ -88,15 +88,16 @@ def test_an_unclear_table_is_refused(tmp_path, table, expected):
     ],
 )
 def test_formulas_mean_what_mathematicians_mean(text, value):
-    assert evaluate(normalise(text, "x"), {"x": 3.0}) == value
+    assert evaluate(normalise(text), {"x": 3.0}) == value
 
 
 @given(st.lists(st.text("xt12.e+-*/^(), []_'<=:\\", max_size=12), min_size=50, max_size=50))
 def test_any_text_is_a_formula_or_is_refused(texts):
     for text in texts:
         try:
-            formula = normalise(text, "x")
+            formula = normalise(text)
+            check_names(formula, "x")
         except InputError:
             continue
-        assert normalise(formula, "x") == formula
+        assert normalise(formula) == formula
         assert np.shape(evaluate(formula, {"x": 0.5})) == ()

@@ -10,21 +10,24 @@ PULSING = formula([f"cos(90*t)*{v}" for v in VORTEX])
 FIXED, ADAPTIVE = {"step": 1e-3}, {"step": 1e-4, "adaptive": True, "tolerance": 1e-3}
 
 
+EXTENSIONS = [
+    (FIXED, {"end": 0.01}, {"end": 0.0255}, True),
+    (ADAPTIVE, {"end": 0.01}, {"end": 0.02, "snapshots": [0.01]}, True),
+    (FIXED, {"end": 0.01, "frames": 4}, {"end": 0.02, "frames": 4}, True),
+    (FIXED, {"end": 0.01, "frames": 4}, {"end": 0.015, "frames": 4}, False),
+    (FIXED, {"end": 0.0105}, {"end": 0.02}, False),
+    (FIXED, {"end": 0.02}, {"end": 0.01}, False),
+    (FIXED, {"end": 0.01}, {"end": 0.02, "step": 2e-3}, False),
+    (FIXED | {"steady": 50}, {"end": 0.05}, {"end": 0.1}, True),
+    (ADAPTIVE, {"end": 0.01}, {"end": 0.02}, False),
+]
+
+
 @pytest.mark.parametrize(
-    ("time", "short", "long", "carries_on"),
-    [
-        (FIXED, {"end": 0.01}, {"end": 0.0255}, True),
-        (FIXED, {"end": 0.01, "frames": 4}, {"end": 0.02, "frames": 4}, True),
-        (FIXED, {"end": 0.01, "frames": 4}, {"end": 0.015, "frames": 4}, False),
-        (FIXED, {"end": 0.0105}, {"end": 0.02}, False),
-        (FIXED, {"end": 0.02}, {"end": 0.01}, False),
-        (FIXED, {"end": 0.01}, {"end": 0.02, "step": 2e-3}, False),
-        (FIXED | {"steady": 50}, {"end": 0.05}, {"end": 0.1}, True),
-        (ADAPTIVE, {"end": 0.01}, {"end": 0.02, "snapshots": [0.01]}, True),
-        (ADAPTIVE, {"end": 0.01}, {"end": 0.02}, False),
-    ],
+    ("scheme", "time", "short", "long", "carries_on"),
+    # Whether it carries on does not depend on the scheme; only how.
+    [(s, *row) for s in SCHEMES for row in EXTENSIONS[: None if s == "dg-upw" else 2]],
 )
-@pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_longer_run(solve, tmp_path, scheme, time, short, long, carries_on):
     sections = {"scheme": scheme, "velocity": PULSING}
     first, run = (solve(time=time | end, **sections) for end in (short, long))

@@ -32,7 +32,7 @@ def assert_as_uninterrupted(job, restarts):
     [
         (LONG, (1, 2, 1)),
         ({"scheme": {"name": "fem", "degree": 2}, "time": ADAPTIVE}, (2, 1, 1)),
-        (
+        pytest.param(
             LONG
             | {
                 "scheme": "dg-sip",
@@ -40,6 +40,7 @@ def assert_as_uninterrupted(job, restarts):
                 "time": {"step": 2e-4, "end": 0.1, "frames": 9},
             },
             (3, 1, 2),
+            marks=pytest.mark.slow,
         ),
         (LONG | {"scheme": "edge-upw", "time": {"step": 4e-4, "end": 0.4}}, (2, 1, 1)),
     ],

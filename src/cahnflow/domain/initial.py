@@ -16,7 +16,7 @@ def initial_values(settings: InitialSettings, law: Law, domain: Domain, degree: 
 
     def function(points: Floats) -> Floats:
         if isinstance(settings, Circles):
-            return law.low + law.span * _circles(settings, law.kappa, points, domain)
+            return law.low + law.span * _circles(settings, law.epsilon, points, domain)
         if isinstance(settings, InitialFormula):
             return sample_formula("initial.value", settings.value, points)
         assert not isinstance(settings, Noise)
@@ -30,14 +30,14 @@ def initial_values(settings: InitialSettings, law: Law, domain: Domain, degree: 
     return (values - law.low) / law.span
 
 
-def _circles(circles: Circles, kappa: float, points: Floats, domain: Domain) -> Floats:
+def _circles(circles: Circles, epsilon: float, points: Floats, domain: Domain) -> Floats:
     def distance(centre: tuple[float, ...]) -> Floats:
         offsets = points - centre
         for axis, (low, high) in domain.periods.items():  # to the nearest image
             offsets[:, axis] -= (high - low) * np.round(offsets[:, axis] / (high - low))
         return np.asarray(np.linalg.norm(offsets, axis=1))
 
-    width = math.sqrt(2 * kappa)
+    width = math.sqrt(2) * epsilon
     profiles = ((1 + np.tanh((circles.radius - distance(c)) / width)) / 2 for c in circles.centres)
     return np.asarray(sum(profiles))
 

@@ -2,7 +2,8 @@
 
     dû/dt + div(û v) = diffusivity div(mobility grad m) + source        m = F'(û) - kappa Δû
 
-The energy is the user's own, and m is the user's chemical potential times the span of the range.
+Energies are in a unit that makes F about as large as the quartic, so that one tolerance suits û
+and m in any user's units.
 """
 
 import math
@@ -18,6 +19,14 @@ from cahnflow.settings.section import KeyedError
 # The bounds are promised to this margin, so a start within it is as good as one within them.
 _ROUND_OFF = 1e-9
 _SAMPLES = 7
+_QUARTICS_BEND = 0.004  # its largest second difference over the samples
+
+
+def _unit_of(potential: Term) -> float:
+    """A power of two, by which it divides exactly."""
+    values = [*inner_values(potential, _SAMPLES).values()]
+    bends = (abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:], strict=False))
+    return 2.0 ** round(math.log2(max(bends) / _QUARTICS_BEND or 1))
 
 
 def _is_parabola(term: Term, peak: float) -> bool:
@@ -30,7 +39,9 @@ class Law:
     def __init__(self, model: Model, parameters: Mapping[str, float]) -> None:
         self.model, self.range = model, model.range
         self.low, self.span = model.range[0], model.range[1] - model.range[0]
-        self.kappa = (model.kappa or (model.epsilon or 0) ** 2) * self.span**2
+        self.epsilon = (model.epsilon or math.sqrt(model.kappa or 0)) * self.span
+        """As the profile of `circles` takes it."""
+        self.energy_unit = 1.0
 
         if named := model.potential.in_shares:
             self.potential = Term(named[0], tuple(named[1].items()))
@@ -38,6 +49,9 @@ class Law:
             assert isinstance(model.potential, PotentialFormula)
             self.potential = Term.of_user(model.potential.value, self.range, parameters)
             self._largest("model.potential.value", self.potential)
+            self.energy_unit = _unit_of(self.potential)
+            self.potential = self.potential.within("f * _per_unit", _per_unit=1 / self.energy_unit)
+        self.kappa = self.epsilon**2 / self.energy_unit
         self.barriers = barriers(self.potential)
         """For each end, whether the potential keeps u strictly inside it."""
 
@@ -48,7 +62,7 @@ class Law:
         strength = 0.0 if model.mobility == "none" else 1.0
         if model.mobility not in MOBILITIES:
             strength = self._take_mobility(Term.of_user(model.mobility, self.range, parameters))
-        self.diffusivity = strength / (model.peclet * self.span**2)
+        self.diffusivity = strength * self.energy_unit / (model.peclet * self.span**2)
 
         self.source: Term | None = None
         if model.source:

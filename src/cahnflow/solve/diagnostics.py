@@ -70,7 +70,7 @@ class Diagnostics:
             "min_u": -below,
             "max_u": max_u,
             "mass": mass,
-            "energy": energy,
+            "energy": law.energy_unit * energy,
             "dynamics": change / size if size else 0.0,
             **({"min_w": -below_w, "max_w": max_w} if others else {}),
             "interface": interface,

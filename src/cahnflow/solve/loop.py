@@ -156,7 +156,7 @@ class TimeLoop:
         # A state's own mu belongs to a stage or a splitting.
         self._saved.array[:] = state.array
         scheme.complete(self._saved)
-        fields["mu"] = self._saved.array[scheme.layout.cells[1]] / law.span
+        fields["mu"] = self._saved.array[scheme.layout.cells[1]] * (law.energy_unit / law.span)
         self._work.write_snapshot(len(self.progress.snapshot_times), fields)
         self.progress.snapshot_times.append(t)
 
