@@ -8,18 +8,18 @@ studies:
     model: {epsilon: 0.001}
     initial: {kind: circles, radius: 0.2, centres: [[-0.2, 0], [0.2, 0]]}
     velocity: {kind: expression, value: ["100*y", "-100*x"]}
-    time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 20}
+    time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 12}
     sweep:
-      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
+      scheme.name: &schemes [edge-upw, dg-upw, fem]
 
   # Two drops merge.
   aggregation: &aggregation
     mesh: {shape: rectangle, size: [1, 1], cells: 50}
     model: {epsilon: 0.01}
     initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
-    time: {step: 1e-6, end: 1e-3, frames: 10}
+    time: {step: 1e-6, end: 1e-3, frames: 5}
     sweep:
-      scheme.name: &schemes [edge-upw, dg-upw, fem]
+      scheme.name: *schemes
 
   # A mixture separates in a lid-driven cavity. The paper goes on to t = 400.
   cavity:
@@ -27,7 +27,7 @@ studies:
     model: {epsilon: 0.005, peclet: 10}
     initial: {kind: random, low: 0.49, high: 0.51, seed: 0}
     velocity: {kind: cavity, lid: "x*(2-x)"}
-    time: {step: 1e-3, end: 5, snapshots: [1, 2.5], frames: 20}
+    time: {step: 1e-3, end: 2, snapshots: [1], frames: 10}
     sweep:
       scheme.name: *schemes
 
@@ -35,8 +35,8 @@ studies:
   convergence:
     <<: *aggregation
     model: {epsilon: 0.02}
-    time: {step: 1e-6, end: 2e-4}
+    time: {step: 1e-6, end: 1e-4}
     sweep:
-      scheme.name: *schemes
-      mesh.cells: [20, 40, 80]
-    reference: {scheme.name: fem, mesh.cells: 320, ranks: 2}
+      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
+      mesh.cells: [16, 32, 64]
+    reference: {scheme.name: fem, mesh.cells: 192, ranks: 2}
