@@ -203,7 +203,8 @@ def everything_at_once(scheme, **sections):
     )
 
 
-def test_ranks_and_restarts_change_nothing(tmp_path):
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_ranks_and_restarts_change_nothing(tmp_path, ranks):
     solid = {
         "mesh": {"shape": "box", "size": [1, 1, 0.5], "h": 0.45},
         "velocity": formula([1, 1, 0]),
@@ -228,11 +229,11 @@ def test_ranks_and_restarts_change_nothing(tmp_path):
         everything_at_once("dg-sip", velocity=formula([1, 1]), boundary={"periodic": ["x", "y"]})
     )
     for case in cases:
-        cahnflow.solve_case(case | {"time": case["time"] | {"end": 2e-3}}, tmp_path / "3")
-    for case, run in zip(cases, solve_on_ranks(3, cases, tmp_path / "3"), strict=True):
+        cahnflow.solve_case(case | {"time": case["time"] | {"end": 2e-3}}, tmp_path / "more")
+    for case, run in zip(cases, solve_on_ranks(ranks, cases, tmp_path / "more"), strict=True):
         assert (run.status, run.record["ranks"], bool(run.record["continued_from"])) == (
             "ok",
-            3,
+            ranks,
             True,
         )
         assert run.record["mass_drift"] < 1e-10

@@ -60,6 +60,11 @@ def test_the_phases_of_a_potential(potential, lower):
     assert phases(law.potential) == pytest.approx((lower, 1 - lower), abs=1e-6)
 
 
+@pytest.mark.parametrize("line", ["0", "0.3*u + 0.1"])
+def test_a_straight_potential_sets_no_unit_of_energy(line):
+    assert Law(Model(epsilon=1, potential=formula(line)), {}).energy_unit == 1
+
+
 def test_a_sweep_over_parameters_compiles_once(solve):
     model = {"epsilon": 0.05, "potential": formula("W*(u*(1-u))^2"), "mobility": "m*u^2*(1-u)"}
     first = solve(model=model, parameters={"W": 1, "m": 2})

@@ -48,5 +48,5 @@ def test_a_killed_or_refused_run_costs_no_other(plan):
     assert job.result().record["restarts"] == 1
     assert (printed.count("Finished already"), printed.count("the start ranges")) == (2, 0)
     assert job.failures().count("\n") == 0
-    assert "the start ranges from 2 to 2" in job.failures()
+    assert "the start ranges from 2.04" in job.failures()
     assert job.order.receipt.exists()

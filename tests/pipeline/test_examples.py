@@ -35,7 +35,11 @@ def test_dry_run(tmp_path, path):
     assert [entry.name for entry in tmp_path.iterdir()] == [".snakemake"]
 
 
-@pytest.mark.parametrize("path", SMALL, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem == "time_convergence")) for p in SMALL],
+    ids=lambda path: path.stem,
+)
 def test_example(tmp_path, path):
     plan = plan_file(path, {"results": str(tmp_path)})
     (run_everything if path.stem in FIGURES else solve_and_tabulate)(plan)

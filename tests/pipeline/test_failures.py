@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from support.cases import formula
 from support.checkout import Checkout
 from support.jobs import SolveJob
@@ -51,6 +53,7 @@ def test_a_job_refuses_source_that_changed_while_it_waited(plan, tmp_path):
     assert not job.results.runs.exists()
 
 
+@pytest.mark.slow
 def test_jobs_share_an_empty_cache_after_a_killed_compile(plan, tmp_path):
     cache = {"CAHNFLOW_CACHE": tmp_path / "cache"}
     commands = []

@@ -84,7 +84,7 @@ def assert_as_local(plan, folder):
 def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     cluster, submit, tmp_path
 ):
-    cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 9}]
+    cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 4}]
     study = write_study(
         tmp_path, {"on two nodes": STIRRED | {"cases": cases}}, checkpoint_seconds=0.2
     )
@@ -98,7 +98,7 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
         workflow,
         pause=0.05,
     )
-    assert re.search(r"time.end=9 +running", cli(tmp_path, "status", original))
+    assert re.search(r"time.end=4 +running", cli(tmp_path, "status", original))
     job, nodes = call(["squeue", "--noheader", "--states=R", "--format=%i %N"], env=cluster).split()
     assert nodes == "node[1-2]"
     call(["scancel", job], env=cluster)
@@ -134,6 +134,13 @@ def test_a_launcher_that_starts_lone_ranks_is_named(cluster, plan):
     call(job.command(ranks=2, launcher=["srun", "--mpi=none"]), env=cluster)
     assert "Set mpi_launcher" in job.failures()
     assert not job.work.exists()
+
+
+def test_a_serial_job_survives_a_step_that_offers_pmi(cluster, plan):
+    """As all steps do at a site with MpiDefault=pmi2."""
+    job = SolveJob(plan())
+    call(["srun", "--mpi=pmi2", "-n", "1", *job.command()], env=cluster)
+    assert job.result().status == "ok"
 
 
 @pytest.mark.slow

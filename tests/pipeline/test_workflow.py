@@ -243,7 +243,11 @@ def test_snakemakes_own_report_has_captions(copy):
 
 
 @pytest.mark.parametrize(
-    "config", ['{"study": "study.yaml"}', 'yaml.safe_load(open("study.yaml"))']
+    "config",
+    [
+        '{"study": "study.yaml"}',
+        pytest.param('yaml.safe_load(open("study.yaml"))', marks=pytest.mark.slow),
+    ],
 )
 def test_another_snakefile_can_use_the_workflow_as_a_module(copy, config):
     (copy.folder / "Snakefile").write_text(

@@ -8,7 +8,8 @@ UNSTRUCTURED = {"shape": "rectangle", "h": 0.2}
 ADAPTIVE = {"step": 1e-4, "end": 5e-3, "adaptive": True, "tolerance": 1e-3}
 
 
-def test_one_two_and_three_ranks_agree(tmp_path):
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_more_ranks_agree_with_one(tmp_path, ranks):
     variants = [
         {"mesh": UNSTRUCTURED, "velocity": PULSING},
         {"mesh": CUBE, "velocity": "cavity"},
@@ -29,10 +30,7 @@ def test_one_two_and_three_ranks_agree(tmp_path):
     ]
     serial = solve_on_ranks(1, cases, tmp_path / "1")
     assert {run.status for run in serial} == {"ok"}
-    for ranks in (2, 3):
-        for run, other in zip(
-            solve_on_ranks(ranks, cases, tmp_path / str(ranks)), serial, strict=True
-        ):
-            assert run.record["ranks"] == ranks
-            assert_same_run(run, other)
-            assert run.record["time_error"] == pytest.approx(other.record["time_error"], rel=0.02)
+    for run, other in zip(solve_on_ranks(ranks, cases, tmp_path / "more"), serial, strict=True):
+        assert run.record["ranks"] == ranks
+        assert_same_run(run, other)
+        assert run.record["time_error"] == pytest.approx(other.record["time_error"], rel=0.02)

@@ -46,7 +46,12 @@ def on_ranks(ranks):
 
 def solve_on_ranks(ranks, cases, results):
     printed = call([*on_ranks(ranks), "-m", "mpi4py", "-c", _SOLVE, json.dumps(cases), results])
-    return [cahnflow.load(folder) for folder in json.loads(printed.splitlines()[-1])]
+    return [
+        cahnflow.load(folder)
+        for folder in json.loads(
+            next(line for line in printed.splitlines() if line.startswith("["))
+        )
+    ]
 
 
 def write_study(folder, studies, name="study.yaml", **top):

@@ -26,7 +26,9 @@ def _unit_of(potential: Term) -> float:
     """A power of two, by which it divides exactly."""
     values = [*inner_values(potential, _SAMPLES).values()]
     bends = (abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:], strict=False))
-    return 2.0 ** round(math.log2(max(bends) / _QUARTICS_BEND or 1))
+    if (bend := max(bends)) <= 1e-12 * max(map(abs, values)):  # a straight line
+        return 1.0
+    return 2.0 ** round(math.log2(bend / _QUARTICS_BEND))
 
 
 def _is_parabola(term: Term, peak: float) -> bool:

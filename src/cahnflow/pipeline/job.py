@@ -13,7 +13,13 @@ import sys
 from pathlib import Path
 
 from cahnflow.pipeline.orders import Order, read_order
-from cahnflow.pipeline.process import INTERRUPTED, choose_network, limit_threads, start_log
+from cahnflow.pipeline.process import (
+    INTERRUPTED,
+    choose_network,
+    leave_wrapping_step,
+    limit_threads,
+    start_log,
+)
 from cahnflow.pipeline.summaries import summarise
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import write_text
@@ -29,6 +35,7 @@ def main() -> None:
     parser.add_argument("--launch", nargs=argparse.REMAINDER, default=[])
     given = parser.parse_args()
     limit_threads()
+    leave_wrapping_step()
     gc.set_threshold(50_000)  # the usual 700 has imports and plots spend a tenth on collecting
     order = read_order(given.order)
     if not order.tasks:

@@ -29,6 +29,14 @@ def choose_network() -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
+def leave_wrapping_step() -> None:
+    """Where SLURM's MpiDefault is set, a serial job's step offers PMI, which only its own child,
+    and not our worker, could use. MPI would crash on finding the offer.
+    """
+    for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_"))]:
+        del os.environ[name]
+
+
 def start_log(level: int = logging.INFO) -> None:
     (handler := logging.StreamHandler()).setFormatter(_FORMAT)
     _LOG.addHandler(handler)
