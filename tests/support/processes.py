@@ -46,12 +46,8 @@ def on_ranks(ranks):
 
 def solve_on_ranks(ranks, cases, results):
     printed = call([*on_ranks(ranks), "-m", "mpi4py", "-c", _SOLVE, json.dumps(cases), results])
-    return [
-        cahnflow.load(folder)
-        for folder in json.loads(
-            next(line for line in printed.splitlines() if line.startswith("["))
-        )
-    ]
+    (folders,) = (line for line in printed.splitlines() if line.startswith('["'))  # amid warnings
+    return [cahnflow.load(folder) for folder in json.loads(folders)]
 
 
 def write_study(folder, studies, name="study.yaml", **top):
