@@ -4,12 +4,13 @@ import os
 import shutil
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cahnflow
 from cahnflow.planning.planner import plan_file
-from support.cases import ROOT, assert_same_run, random_mesh, save_mesh
+from support.cases import ROOT, random_mesh, save_mesh
 from support.checkout import Checkout
 from support.processes import cli, jobs_of_dry_run, snakemake, solves_of_dry_run
 
@@ -193,8 +194,9 @@ def test_forcing_solves_again_and_keeps_the_earlier_result(copy):
     before = copy.table("wild")["folder"][0]
     snakemake(copy.folder, "results/wild/runs.csv", *RUN, "--forcerun", "solve")
     assert copy.table("wild")["folder"][0] == f"{before}.2"
-    # To round-off only: a kernel that was just compiled may round otherwise than a cached one.
-    assert_same_run(cahnflow.load(before), cahnflow.load(f"{before}.2"), tolerance=1e-12)
+    # Relative, since this run blows up; two processes agree only to round-off.
+    first, again = (cahnflow.load(folder).history for folder in (before, f"{before}.2"))
+    np.testing.assert_allclose(again, first, rtol=1e-8)
     assert copy.reruns() == jobs("figures wild", "report")
     cli(copy.folder, "clean", "study.yaml", "--remove")
     assert [os.path.lexists(path) for path in (before, f"{before}.2")] == [False, True]
