@@ -5,10 +5,10 @@ import PIL.Image
 import pytest
 
 import cahnflow
-from cahnflow.analysis.verdicts import excess
 from cahnflow.physics.law import Law
 from cahnflow.planning.planner import plan_file
 from cahnflow.runtime.files import read_json
+from cahnflow.store.bounds import excess
 from support.cases import ROOT
 from support.processes import snakemake, solves_of_dry_run
 from support.stages import run_everything, solve_and_tabulate

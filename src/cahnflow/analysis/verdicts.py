@@ -3,7 +3,9 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-BOUNDS_MARGIN, MASS_MARGIN, ENERGY_MARGIN = 1e-9, 1e-10, 1e-10
+from cahnflow.store.bounds import BOUNDS_MARGIN, excess, range_of
+
+MASS_MARGIN, ENERGY_MARGIN = 1e-10, 1e-10
 
 
 class Finding(NamedTuple):
@@ -34,17 +36,6 @@ def _runs(records: list[dict[str, Any]]) -> Finding:
     if diverged:
         return Finding(False, f"{diverged} of {len(records)} diverged")
     return Finding(True, f"{len(records)} finished")
-
-
-def range_of(record: dict[str, Any]) -> tuple[float, float]:
-    low, high = record["settings"]["model"].get("range", (0, 1))
-    return low, high
-
-
-def excess(record: dict[str, Any]) -> float:
-    """How far u got outside its range, as a share of that."""
-    a, b = range_of(record)
-    return float(max(0, a - record["min_u"], record["max_u"] - b) / (b - a))
 
 
 def _bounds(records: list[dict[str, Any]]) -> Finding:

@@ -8,12 +8,12 @@ from typing import Any
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 
-from cahnflow.analysis.verdicts import BOUNDS_MARGIN
 from cahnflow.figures.animation import animate
 from cahnflow.figures.panels import Panel, compose
-from cahnflow.figures.rendering import Image, Renderer
+from cahnflow.figures.rendering import Image, Renderer, plotted
 from cahnflow.figures.series import Shown, selection_note, spread
 from cahnflow.figures.style import Picture, save
+from cahnflow.store.bounds import BOUNDS_MARGIN
 
 _MOST_RUNS, _MOST_TIMES, _MOST_ANIMATED, _MOST_FRAMES = 12, 7, 6, 41
 _FIELD_NOTE = (
@@ -127,7 +127,7 @@ def _last_saved(shown: Shown, t: float) -> float:
 
 def _panel(shown: Shown, t: float, view: Callable[[Any], Image]) -> Panel:
     grid = shown.run.field(t)
-    name, (a, b) = "w" if "w" in grid.point_data else "u", shown.case.model.range
+    name, (a, b) = plotted(grid), shown.case.model.range
     note = " to ".join(_bound(value, a, b) for value in grid.get_data_range(name))
     grid[name] = (grid[name] - a) / (b - a)
     if t == shown.run.times[-1] < shown.case.time.end:

@@ -56,15 +56,15 @@ class Renderer:
     def height(self, grid: Any) -> Image:
         """A 2D field as a landscape, in a frame that spans [0, 1]."""
         # A field that has blown up is flattened to fit.
-        rise = 0.3 * grid.length / max(1, np.abs(grid[_plotted(grid)]).max() / 2)
+        rise = 0.3 * grid.length / max(1, np.abs(grid[plotted(grid)]).max() / 2)
         with self._scene() as plotter:
-            landscape = grid.warp_by_scalar(_plotted(grid), factor=rise, normal=(0, 0, 1))
+            landscape = grid.warp_by_scalar(plotted(grid), factor=rise, normal=(0, 0, 1))
             plotter.add_mesh(landscape, **self._colouring(landscape), ambient=0.45, diffuse=0.6)
             return self._obliquely((*grid.bounds[:4], 0, rise))
 
     def isosurface(self, grid: Any) -> Image:
         """The level set u = 1/2, and shells round the parts where u has left [0, 1]."""
-        name, colours = _plotted(grid), self._phase["cmap"]
+        name, colours = plotted(grid), self._phase["cmap"]
         levels = [(0.5, to_hex(colours(0.5)), 1.0)]
         for excess in FULL_EXCESS * np.array([0.01, 0.1, 1]):
             levels.append((-excess, to_hex(colours(0.0)), 0.4 * loudness(excess)))
@@ -121,7 +121,7 @@ class Renderer:
             self._plotter.clear_actors()
 
     def _colouring(self, grid: Any) -> dict[str, Any]:
-        return self._phase | {"scalars": _plotted(grid)}
+        return self._phase | {"scalars": plotted(grid)}
 
     def _from_above(self, bounds: Any, side: int = _SIDE) -> Image:
         width, height = bounds[1] - bounds[0], bounds[3] - bounds[2]
@@ -146,5 +146,5 @@ class Renderer:
         return np.asarray(self._plotter.screenshot(return_img=True))
 
 
-def _plotted(grid: Any) -> str:
+def plotted(grid: Any) -> str:
     return "w" if "w" in grid.point_data else "u"

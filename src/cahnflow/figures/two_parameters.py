@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cahnflow.analysis.tables import SEED
-from cahnflow.analysis.verdicts import excess
 from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.panels import Panel, compose
 from cahnflow.figures.series import SCHEME, Shown, spell, spread
 from cahnflow.figures.style import Picture, PlainTicks, save
+from cahnflow.store.bounds import excess
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 6, 10, 64
 _OUTCOMES = {

@@ -9,9 +9,9 @@ from cahnflow.reading.formulas import names_in
 from cahnflow.settings.consistency import starts_differ
 from cahnflow.settings.parameters import formulas_in
 from cahnflow.settings.sizes import MeshSize
+from cahnflow.store.bounds import BOUNDS_MARGIN, excess
 
 _SPOILING_SHARE = 0.05  # of the spread of u
-_OUTSIDE = 1e-9
 _IRREGULAR = {2: 0.05, 3: 0.12}  # above what Gmsh makes
 
 
@@ -64,11 +64,11 @@ def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
             remedy += ", or use edge-upw, or fem with time.method: sdirk2"
         yield from _about_steps(stored.record, remedy)
         (a, b), low, high = case.model.range, stored.record["min_u"], stored.record["max_u"]
-        if case.model.source and (excess := max(a - low, high - b) / (b - a)) > _OUTSIDE:
+        if case.model.source and (beyond := excess(stored.record)) > BOUNDS_MARGIN:
             text = (
                 f"with its source, u left [{a:g}, {b:g}], and ranged from {low:.6g} to {high:.6g}."
             )
-            yield Doubt("bounds", excess, text)
+            yield Doubt("bounds", beyond, text)
 
 
 def _about_mesh(size: MeshSize) -> Iterator[Doubt]:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from cahnflow.store.bounds import range_of
 from cahnflow.store.checkpoints import Progress, WorkFolder
 from cahnflow.store.history import mark_of
 from cahnflow.store.inputs import read_mesh
@@ -53,7 +54,7 @@ def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) 
     start = {name: float(first[name]) for name in ("mass", "min_u", "max_u")}
     progress.start_from(start, record["mass_scale"])
     # u is all that a fixed step starts from. The other unknowns would only be a guess.
-    a, b = shorter.settings["model"].get("range", (0, 1))
+    a, b = range_of(record)
     state = {"x0": (read_snapshot(snapshot_file(shorter, None), mesh)["u"].values - a) / (b - a)}
     if (shorter.folder / MEMORY).exists():
         state |= read_pieces(shorter.folder / MEMORY, cells, len(cells))
