@@ -11,6 +11,7 @@ from cahnflow.schemes.scheme import Scheme
 
 Reason = PETSc.SNES.ConvergedReason
 
+_FAR = 0.03
 _MAX_IDLE_ITERATIONS = 6  # in a row that do not improve on the best
 
 
@@ -19,14 +20,19 @@ class Convergence:
         self.tolerance, self._comm = tolerance, scheme.domain.comm
         self._weights = 1 / scheme.row_volumes()
         self._unit_size = math.sqrt(scheme.load.vec.getSize())
-        self.error = self._first_error = math.inf
+        self.error = self.first_error = math.inf
         """The largest residual, in units of u."""
         self.norm = math.inf
         self._best = math.inf, 0
 
     @property
     def lost(self) -> bool:
-        return self.error > self._first_error
+        return self.error > self.first_error
+
+    @property
+    def far(self) -> bool:
+        """Whether a rough update could throw u across the kinks of the mobility."""
+        return self.error > _FAR
 
     @property
     def reduction_needed(self) -> float:
@@ -42,7 +48,7 @@ class Convergence:
             self.error = self._comm.allreduce(self.error, MPI.MAX)
         # A guess is never taken as it is: its errors would be extrapolated in turn, and grow.
         if iteration == 0:
-            self._first_error, self._best = self.error, (math.inf, 0)
+            self.first_error, self._best = self.error, (math.inf, 0)
             return int(Reason.ITERATING)
         if self.error <= self.tolerance:
             return int(Reason.CONVERGED_FNORM_ABS)
@@ -54,7 +60,7 @@ class Convergence:
             self._best = norm, iteration
         if iteration - self._best[1] >= _MAX_IDLE_ITERATIONS:
             return int(Reason.DIVERGED_LOCAL_MIN)
-        exploded = self.error > 1e4 * max(self._first_error, 1)
+        exploded = self.error > 1e4 * max(self.first_error, 1)
         return int(Reason.DIVERGED_DTOL if exploded else Reason.ITERATING)
 
     def explain(self, reason: int) -> str:

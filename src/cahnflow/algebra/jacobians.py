@@ -2,12 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
+from typing import NamedTuple
 
 from petsc4py import PETSc
 
+from cahnflow.algebra.linear import LinearSolver
 from cahnflow.algebra.reuse import Reuse
 from cahnflow.geometry.simplices import Floats
 from cahnflow.schemes.scheme import Scheme
+
+_ROUGH_ITERATIONS = 4
+
+
+class Need(NamedTuple):
+    """What Newton's method asks of its next linear solve."""
+
+    reduction: float
+    iteration: int
+    careful: bool
+    """Nothing is to be kept, and nothing solved roughly."""
+    far: bool
+    """From the solution. Then only the preconditioner may be kept."""
 
 
 class Jacobian(ABC):
@@ -18,10 +33,10 @@ class Jacobian(ABC):
     """Whether the last update made them anew."""
 
     @abstractmethod
-    def update(self, x: Floats, iteration: int, needed: float, *, exact: bool) -> float:
+    def update(self, x: Floats, need: Need) -> float:
         """Before a linear solve. Returns the least relative residual that is worth reaching."""
 
-    def attach(self, ksp: PETSc.KSP, setup_cost: float) -> None:
+    def attach(self, ksp: PETSc.KSP, solver: LinearSolver) -> None:
         """A new linear solver takes over."""
 
     def record_iteration(
@@ -43,21 +58,23 @@ class KeptMatrix(Jacobian):
         # PETSc rebuilds a preconditioner when its matrix changes, so that one is a copy.
         self.operators = matrix, matrix.duplicate()
 
-    def attach(self, ksp: PETSc.KSP, setup_cost: float) -> None:
-        self._reuse = Reuse(self._scheme.jacobian_cost, setup_cost)
+    def attach(self, ksp: PETSc.KSP, solver: LinearSolver) -> None:
+        self._reuse = Reuse(self._scheme.jacobian_cost, solver)
 
-    def update(self, x: Floats, iteration: int, needed: float, *, exact: bool) -> float:
+    def update(self, x: Floats, need: Need) -> float:
         matrix, copy = self.operators
-        self.fresh_preconditioner = exact or self._reuse.rebuild_preconditioner()
-        self.fresh = self.fresh_preconditioner or self._reuse.rebuild_jacobian(iteration, needed)
+        self.fresh_preconditioner = need.careful or self._reuse.rebuild_preconditioner()
+        self.fresh = self.fresh_preconditioner or need.far
+        self.fresh = self.fresh or self._reuse.rebuild_jacobian(need.iteration, need.reduction)
         if self.fresh:
-            self._scheme.jacobian(x, matrix)
+            rough = need.far and not need.careful and need.iteration < _ROUGH_ITERATIONS
+            (self._scheme.rough_jacobian if rough else self._scheme.jacobian)(x, matrix)
             self._counts["jacobians"] += 1
         if self.fresh_preconditioner:
             matrix.copy(copy, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             self._counts["preconditioners"] += 1
         # Solving more exactly than the Jacobian fits would be wasted.
-        return 0.0 if exact else min(5 * self._reuse.mismatch, 1e-2)
+        return 0.0 if need.careful or need.far else min(5 * self._reuse.mismatch, 1e-2)
 
     def record_iteration(
         self, iteration: int, reduction: float, linear: float, krylov: int

@@ -6,60 +6,110 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
+from cahnflow.schemes.scheme import Scheme
+
 # Unknowns up to which a complete factorisation is quick, and up to which it is worth its memory.
 _QUICK_LU = {2: 100_000, 3: 20_000}
 _AFFORDABLE_LU = {2: 1_000_000, 3: 150_000}
+_LEAST_FOR_MULTIGRID = 20_000
+_MOST_ITERATIONS = 300
+_EASIER = 30
 
 
 class LinearSolver(NamedTuple):
     name: str
     options: dict[str, Any]
     setup_cost: float
-    """Of the preconditioner, in Krylov iterations."""
+    """Of the preconditioner. Costs are counted in iterations with ILU."""
     patience: float = math.inf
-    """If a fresh preconditioner needs more iterations than this, the next solver is quicker."""
+    """If a fresh preconditioner needs more iterations for a digit, the next solver is quicker."""
+    iteration_cost: float = 1.0
 
 
 MATRIX_FREE = LinearSolver(
-    "BiCGStab on u", {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}, 0, patience=50
+    "BiCGStab on u", {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}, 0, patience=12
 )
+MULTIGRID = "multigrid"
 
 
-def linear_solvers(
-    unknowns: int, dimension: int, ranks: int, chosen: Mapping[str, Any]
-) -> list[LinearSolver]:
+class Ladder:
+    """A run climbs it when a solver is slow, and comes down when its steps are much easier."""
+
+    def __init__(self, solvers: list[LinearSolver]) -> None:
+        self._solvers = solvers
+        self._height = 0
+        self._too_hard = [0.0 if solver is MATRIX_FREE else math.inf for solver in solvers]
+        """For each solver, the least first residual of a step at which it was given up.
+
+        A run that has paid for its matrices keeps them.
+        """
+
+    @property
+    def solver(self) -> LinearSolver:
+        return self._solvers[self._height]
+
+    @property
+    def at_top(self) -> bool:
+        return self._height + 1 == len(self._solvers)
+
+    def climb(self, first_residual: float) -> None:
+        self._too_hard[self._height] = min(self._too_hard[self._height], first_residual)
+        self._height += 1
+
+    def descend(self, first_residual: float) -> bool:
+        """Whether another solver's turn has come again."""
+        before = self._height
+        while self._height and self._too_hard[self._height - 1] > _EASIER * first_residual:
+            self._height -= 1
+        return self._height < before
+
+
+def linear_solvers(scheme: Scheme, chosen: Mapping[str, Any]) -> list[LinearSolver]:
     """Those that take a matrix."""
+    unknowns, dimension = scheme.load.vec.getSize(), scheme.domain.dimension
+    serial = scheme.domain.comm.size == 1
 
     def incomplete(fill: int, patience: float) -> LinearSolver:
-        options = _factorisation("ilu", {"levels": fill})
-        if ranks > 1:
-            # Without the overlap, the cut between ranks triples the iterations.
-            options = {"pc_type": "asm", "pc_asm_overlap": 3 if dimension == 2 else 1} | {
-                f"sub_{key}": value for key, value in options.items()
-            }
-        return LinearSolver(f"ILU({fill})", _krylov(300) | options, 15 + 5 * fill, patience)
+        options = incomplete_lu(fill, overlap=0 if serial else 3 if dimension == 2 else 1)
+        return LinearSolver(f"ILU({fill})", _krylov(patience) | options, 15 + 5 * fill, patience)
+
+    def multigrid(patience: float) -> LinearSolver:
+        return LinearSolver(MULTIGRID, _krylov(patience) | {"pc_type": "python"}, 25, patience, 3)
 
     quick, affordable = unknowns <= _QUICK_LU[dimension], unknowns <= _AFFORDABLE_LU[dimension]
-    patience = 25 if quick else 60 if affordable else math.inf
-    if dimension == 2:
-        solvers = [incomplete(1, 8), incomplete(3, patience)]
-    else:
-        solvers = [incomplete(0, 25), incomplete(1, patience)]
-    if ranks == 1 and dimension == 2 and affordable:
+    before_lu = 10 if quick else 25 if affordable else math.inf
+    less, more = (1, 3) if dimension == 2 else (0, 1)
+    solvers = [incomplete(less, 4 if dimension == 2 else 10), incomplete(more, before_lu)]
+    if unknowns >= _LEAST_FOR_MULTIGRID and scheme.layout.interleaved:
+        # It copes with any stiffness, but not with every flow. So ILU has a second turn.
+        solvers[1:1] = incomplete(more, 5), multigrid(10)
+    elif unknowns >= _LEAST_FOR_MULTIGRID and scheme.vertex_terms():
+        solvers[1:] = incomplete(more, 12), multigrid(max(before_lu, 25))
+    if serial and dimension == 2 and affordable:
         ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
         ordered = _factorisation("lu", {"mat_ordering_type": ordering})
-        solvers.append(LinearSolver("LU", _krylov(30) | ordered, 20 + unknowns**0.5 / 10))
+        solvers.append(LinearSolver("LU", _krylov(2.5) | ordered, 20 + unknowns**0.5 / 10))
     pivoting = _factorisation("lu", {"mat_solver_type": "mumps"}) | {"mat_mumps_icntl_14": 100}
-    solvers.append(LinearSolver("LU with pivoting", _krylov(30) | pivoting, 20))
+    solvers.append(LinearSolver("LU with pivoting", _krylov(2.5) | pivoting, 20))
     if chosen:
-        base = _krylov(1000) if "pc_type" in chosen else solvers[0].options
-        solvers.insert(0, LinearSolver("the study's solver", base | dict(chosen), 20))
+        base = _krylov() if "pc_type" in chosen else solvers[0].options
+        options = base | {"ksp_max_it": 1000} | dict(chosen)
+        solvers.insert(0, LinearSolver("the study's solver", options, 20))
     return solvers
 
 
-def _krylov(most_iterations: int) -> dict[str, Any]:
+def incomplete_lu(fill: int, overlap: int) -> dict[str, Any]:
+    """Each rank's part overlaps its neighbours', or the cuts would triple the iterations."""
+    options = _factorisation("ilu", {"levels": fill})
+    if not overlap:
+        return options
+    inner = {f"sub_{key}": value for key, value in options.items()}
+    return {"pc_type": "asm", "pc_asm_overlap": overlap} | inner
+
+
+def _krylov(patience: float = math.inf) -> dict[str, Any]:
     # Flexible GMRES spares the last application of the preconditioner, often one in two here.
-    return {"ksp_type": "fgmres", "ksp_max_it": most_iterations}
+    return {"ksp_type": "fgmres", "ksp_max_it": round(min(12 * patience, _MOST_ITERATIONS))}
 
 
 def _factorisation(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:

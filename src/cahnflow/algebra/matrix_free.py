@@ -6,7 +6,8 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from cahnflow.algebra.jacobians import Jacobian
+from cahnflow.algebra.jacobians import Jacobian, Need
+from cahnflow.algebra.linear import LinearSolver
 from cahnflow.geometry.simplices import Floats
 from cahnflow.schemes.scheme import Condensed, Scheme
 
@@ -27,7 +28,7 @@ class MatrixFree(Jacobian):
         ]
         self._mismatch = [0.02, 0.0]
 
-    def attach(self, ksp: PETSc.KSP, setup_cost: float) -> None:
+    def attach(self, ksp: PETSc.KSP, solver: LinearSolver) -> None:
         ksp.setPythonContext(self)
         sizes = self._vectors[0].getSizes()
         matrix = PETSc.Mat().createPython(
@@ -38,9 +39,9 @@ class MatrixFree(Jacobian):
         self._inner.setType("bcgs")
         self._inner.pc.setType("none")
 
-    def update(self, x: Floats, iteration: int, needed: float, *, exact: bool) -> float:
+    def update(self, x: Floats, need: Need) -> float:
         np.divide(1, self._condensed.linearise(x), out=self._scaling)
-        return 0.0 if exact else self._mismatch[iteration > 0]
+        return 0.0 if need.careful or need.far else self._mismatch[need.iteration > 0]
 
     def record_iteration(
         self, iteration: int, reduction: float, linear: float, krylov: int

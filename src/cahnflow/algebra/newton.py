@@ -1,16 +1,21 @@
 """One step's nonlinear system, solved by SNES with the quickest linear solver that copes."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from petsc4py import PETSc
 
+from cahnflow.algebra.coarsening import levels_of
 from cahnflow.algebra.convergence import Convergence, Reason
-from cahnflow.algebra.jacobians import Jacobian, KeptMatrix
-from cahnflow.algebra.linear import MATRIX_FREE, linear_solvers
+from cahnflow.algebra.jacobians import Jacobian, KeptMatrix, Need
+from cahnflow.algebra.linear import MATRIX_FREE, MULTIGRID, Ladder, linear_solvers
 from cahnflow.algebra.matrix_free import MatrixFree
+from cahnflow.algebra.multigrid import Multigrid
+from cahnflow.algebra.reuse import digits
+from cahnflow.algebra.vertex_system import VertexSystem
 from cahnflow.refusal import InputError
 from cahnflow.runtime.petsc import configure
 from cahnflow.schemes.layout import GhostedVector
@@ -27,26 +32,28 @@ class StepFailure(Exception):
 
 class Newton:
     def __init__(self, scheme: Scheme, settings: Solver) -> None:
-        self._scheme, self._chosen, domain = scheme, settings.petsc, scheme.domain
+        self._scheme, self._chosen = scheme, settings.petsc
         self.convergence = Convergence(scheme, settings.tolerance)
         self.counts: Counter[str] = Counter()
         self.log = logging.getLogger(__name__)
         self._x, self._residual = scheme.layout.vector(), scheme.layout.vector()
-        unknowns = self._x.vec.getSize()
-        self._solvers = linear_solvers(unknowns, domain.dimension, domain.comm.size, self._chosen)
+        solvers = linear_solvers(scheme, self._chosen)
         self._jacobian: Jacobian
         if not self._chosen and (condensed := scheme.condensed()):
-            self._solvers.insert(0, MATRIX_FREE)
+            solvers.insert(0, MATRIX_FREE)
             self._jacobian = MatrixFree(scheme, condensed)
         else:
             self._jacobian = KeptMatrix(scheme, self._x.array, self.counts)
+        self._ladder = Ladder(solvers)
         self._snes = self._create()
-        self._careful = self._sluggish = False
+        self._careful = False
         self._iteration = 0
+        self._difficulty = math.inf
+        """The residual of the last step's guess."""
 
     @property
     def solver_name(self) -> str:
-        return self._solvers[0].name
+        return self._ladder.solver.name
 
     def forget(self) -> None:
         """The equations have changed too much for the kept matrices."""
@@ -54,17 +61,21 @@ class Newton:
 
     def solve(self, x: GhostedVector, *, careful: bool = False) -> None:
         """Improve the guess in `x`. With `careful`, keep no matrix and search along each update."""
-        if self._sluggish or (careful and self._solvers[0] is MATRIX_FREE):
+        if careful and self._ladder.solver is MATRIX_FREE:
             self._escalate()
-        while (reason := self._iterate(x, careful)) <= 0:
+        elif not careful and self._ladder.descend(self._difficulty):
+            self._change_solver()
+        reason = self._iterate(x, careful)
+        self._difficulty = self.convergence.first_error
+        while reason <= 0:
             self._jacobian.forget()
-            self._sluggish = False
             # A linear solver is not to blame for the systems of a search that has lost its way.
             stalled = reason == Reason.DIVERGED_LINEAR_SOLVE and not self.convergence.lost
-            if not stalled or len(self._solvers) == 1:
+            if not stalled or self._ladder.at_top:
                 raise StepFailure(self.convergence.explain(reason))
             if self._jacobian.fresh_preconditioner:
                 self._escalate()
+            reason = self._iterate(x, careful)
         self._jacobian.record_step()
         if reason == Reason.CONVERGED_FNORM_ABS:
             self._scheme.settle(x, self._residual)
@@ -76,7 +87,7 @@ class Newton:
         self._ksp.solve(load.changed(), out.vec)
 
     def unused_options(self) -> list[str]:
-        if self.counts and self._solvers[0].options.items() >= self._chosen.items():
+        if self.counts and self._ladder.solver.options.items() >= self._chosen.items():
             return [key for key in self._chosen if not PETSc.Options().used(self._prefix + key)]
         return []
 
@@ -93,27 +104,32 @@ class Newton:
         return int(self._snes.getConvergedReason())
 
     def _escalate(self) -> None:
-        names = (solver.name for solver in self._solvers[:2])
-        self.log.info("%s is slow or has stalled; going on with %s.", *names)
-        if self._solvers.pop(0) is MATRIX_FREE:
-            self._jacobian = KeptMatrix(self._scheme, self._x.array, self.counts)
+        self._ladder.climb(self._difficulty)
+        self._change_solver()
+
+    def _change_solver(self) -> None:
+        self.log.info("Going on with %s as the linear solver.", self.solver_name)
         self.close()
+        if isinstance(self._jacobian, MatrixFree):
+            self._jacobian = KeptMatrix(self._scheme, self._x.array, self.counts)
         self._snes = self._create()
-        self._careful = self._sluggish = False
+        self._careful = False
 
     def _create(self) -> PETSc.SNES:
         snes = PETSc.SNES().create(self._scheme.domain.comm)
         snes.setFunction(self._evaluate, self._residual.vec.duplicate())
         snes.setJacobian(self._linearise, *self._jacobian.operators)
         options = {"snes_linesearch_type": "none", "snes_max_it": _MAX_ITERATIONS}
-        options |= self._solvers[0].options
+        options |= self._ladder.solver.options
         with self._blaming_options():
             self._prefix = configure(snes, options).prefix
         snes.setConvergenceTest(self._judge)
         if hold := self._scheme.holding:
             snes.setLineSearchPreCheck(lambda x, update: hold(x.array_r, update.array_w) or True)
         self._ksp, self._line_search = snes.getKSP(), options["snes_linesearch_type"]
-        self._jacobian.attach(self._ksp, self._solvers[0].setup_cost)
+        if self.solver_name == MULTIGRID:
+            self._ksp.pc.setPythonContext(_multigrid_for(self._scheme))
+        self._jacobian.attach(self._ksp, self._ladder.solver)
         return snes
 
     @contextmanager
@@ -134,17 +150,27 @@ class Newton:
     def _linearise(self, *_: object) -> None:
         """Called after `_evaluate` and `_judge` at the same x."""
         needed = min(self.convergence.reduction_needed, _LOOSEST_LINEAR)
-        useful = self._jacobian.update(self._x.array, self._iteration, needed, exact=self._careful)
-        if "ksp_rtol" not in self._solvers[0].options:
+        need = Need(needed, self._iteration, self._careful, self.convergence.far)
+        useful = self._jacobian.update(self._x.array, need)
+        if "ksp_rtol" not in self._ladder.solver.options:
             self._ksp.setTolerances(rtol=max(needed, useful, _TIGHTEST_LINEAR))
 
     def _judge(self, _: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        self._iteration, jacobian = iteration, self._jacobian
+        self._iteration, jacobian, convergence = iteration, self._jacobian, self.convergence
+        slow = False
         if iteration:
-            krylov, before = self._ksp.getIterationNumber(), max(self.convergence.norm, 1e-300)
+            krylov, before = self._ksp.getIterationNumber(), max(convergence.norm, 1e-300)
             self.counts["newton"] += 1
             self.counts["krylov"] += krylov
-            self._sluggish |= jacobian.fresh_preconditioner and krylov > self._solvers[0].patience
             linear = self._ksp.getResidualNorm() / before
+            slow = krylov > self._ladder.solver.patience * digits(linear)
             jacobian.record_iteration(iteration - 1, norms[2] / before, linear, krylov)
-        return self.convergence.judge(iteration, self._residual.owned, norms, jacobian.fresh)
+        reason = convergence.judge(iteration, self._residual.owned, norms, jacobian.fresh)
+        if slow and jacobian.fresh_preconditioner and not convergence.lost:
+            return reason or int(Reason.DIVERGED_LINEAR_SOLVE)
+        return reason
+
+
+def _multigrid_for(scheme: Scheme) -> Multigrid | VertexSystem:
+    cycle = Multigrid(levels_of(scheme), fill=int(scheme.domain.dimension == 2))
+    return VertexSystem(scheme, terms, cycle) if (terms := scheme.vertex_terms()) else cycle

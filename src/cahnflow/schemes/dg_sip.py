@@ -61,15 +61,15 @@ class DgSip(NodalScheme):
         super().add_flux(x, out)
         self._facet_kernels[0](x, self._facet_dofs, *self._facet_data, *self.mobility_terms, out)
 
-    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        super().add_flux_jacobian(x, matrix)
+    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
+        super().add_flux_jacobian(x, matrix, mobility)
         add_elements(
             matrix,
             self._facet_kernels[1],
             x,
             self._facet_dofs,
             self._facet_data,
-            *self.mobility_terms,
+            *mobility,
         )
 
 

@@ -20,7 +20,7 @@ from cahnflow.schemes.dg_upw_kernels import flux_kernels
 from cahnflow.schemes.holding import Holding
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import Mobility
-from cahnflow.schemes.scheme import LocalField, Problem
+from cahnflow.schemes.scheme import LocalField, Problem, VertexTerms
 from cahnflow.schemes.variational import VariationalScheme
 from cahnflow.settings.schemes import DgUpwSettings
 
@@ -100,11 +100,14 @@ class DgUpw(VariationalScheme):
         self._coefficients[:, 0] = facets.areas * (np.maximum(speeds, 0) @ weights)
         self._coefficients[:, 1] = facets.areas * (np.maximum(-speeds, 0) @ weights)
 
+    def vertex_terms(self) -> VertexTerms | None:
+        return self._terms if self._lumped else None
+
     def weigh(self, values: Floats) -> Floats:
         return self._volumes * values
 
     def undo_mass(self, moments: Floats) -> Floats:
-        return self._solve_with_mass(self._mass, moments)
+        return self._solve_with_mass(self._terms.mass, moments)
 
     def complete(self, x: GhostedVector) -> None:
         if not self._lumped:
@@ -131,7 +134,7 @@ class DgUpw(VariationalScheme):
     def _moments(self, values: Floats) -> Floats:
         """The integrals with the hats of a field that is constant in each cell."""
         self._g.owned[:] = values
-        self._cell_moments.mult(self._g.vec, self._w.vec)
+        self._terms.moments.mult(self._g.vec, self._w.vec)
         return self._w.owned
 
     def create_jacobian(self) -> PETSc.Mat:
@@ -208,7 +211,7 @@ class DgUpw(VariationalScheme):
         volumes, mass, moments, laplacian = self.domain.shared(
             "dg-upw", lambda: [assemble_matrix(product * dx, comm) for product in products]
         )
-        self._cell_moments, self._mass, stiffness = moments, mass, self.law.kappa * laplacian
+        self._terms, stiffness = VertexTerms(moments, mass, laplacian), self.law.kappa * laplacian
         implicit = self.potential.stabiliser * moments
         if self.walls:
             self._w.owned[:] = 0

@@ -60,7 +60,8 @@ class Layout:
     def __init__(self, spaces: Sequence[Any]) -> None:
         self.comm = spaces[0].mesh.comm
         maps = [space.dofmap.index_map for space in spaces]
-        if all(space is spaces[0] for space in spaces):
+        self.interleaved = all(space is spaces[0] for space in spaces)
+        if self.interleaved:
             self._block_size, self._owned, self._ghosts = (
                 len(maps),
                 maps[0].size_local,

@@ -1,6 +1,7 @@
 """What fem and dg-sip share: u and mu in one Lagrange space, and the mobility term in cells."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 from petsc4py import PETSc
@@ -11,10 +12,12 @@ from dolfinx import fem
 from ufl import dx
 
 from cahnflow.geometry.simplices import Floats, Indices, quadrature, tabulate
+from cahnflow.physics.terms import Term
 from cahnflow.runtime.forms import assemble_matrix, compile_form
 from cahnflow.runtime.kernels import unsigned
 from cahnflow.schemes import ufl_terms
 from cahnflow.schemes.blocks import add_elements, add_slopes_by_u
+from cahnflow.schemes.compiled import Compiled
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import Mobility
 from cahnflow.schemes.nodal_kernels import mobility_kernels, potential_kernels
@@ -159,15 +162,24 @@ class NodalScheme(VariationalScheme):
         return matrix
 
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
+        self._assemble_jacobian(x, matrix, self.mobility_terms)
+
+    def rough_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
+        """The mobility's slope acts as a flow without upwinding, so Picard's matrix is safer."""
+        self._assemble_jacobian(x, matrix, (*self.mobility_terms[:-1], self._no_slope.handle))
+
+    @cached_property
+    def _no_slope(self) -> Compiled:
+        return Compiled(Term("0"))
+
+    def _assemble_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
         self.linear.copy(matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self.add_flux_jacobian(x, matrix)
+        self.add_flux_jacobian(x, matrix, mobility)
         matrix.assemble()
 
-    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
+    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
         own, curvature = self.dofmap[: self.domain.owned], self.potential.curvature.handle
-        add_elements(
-            matrix, self._mobility_kernels[1], x, own, [self._metrics], *self.mobility_terms
-        )
+        add_elements(matrix, self._mobility_kernels[1], x, own, [self._metrics], *mobility)
         if self.potential.implicit:
             add_elements(matrix, self._potential_kernels[1], x, own, [self._volumes], curvature)
         if walls := self.walls:

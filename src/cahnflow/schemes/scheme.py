@@ -60,6 +60,15 @@ class Condensed(Protocol):
         """The whole solution, from its u."""
 
 
+class VertexTerms(NamedTuple):
+    """Of a scheme with u in the cells, whose linear mu sees the means w of u at the vertices."""
+
+    moments: PETSc.Mat
+    """From the cells' values to their integrals with the hats."""
+    mass: PETSc.Mat
+    laplacian: PETSc.Mat
+
+
 class Scheme(ABC):
     continuous: ClassVar[bool] = True
     """Whether the fields of degree 1 or more are continuous."""
@@ -114,12 +123,19 @@ class Scheme(ABC):
     def undo_mass(self, moments: Floats) -> Floats:
         """The own values of a field in mu's space, from its integrals with the basis."""
 
+    def rough_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
+        """What stands for the derivative far from the solution."""
+        self.jacobian(x, matrix)
+
     def transport(self, flow: Flow) -> Carry | None:
         """From a scheme that keeps the flow out of R."""
         return None
 
     def condensed(self) -> Condensed | None:
         """From a scheme whose mu is an explicit function of u."""
+        return None
+
+    def vertex_terms(self) -> VertexTerms | None:
         return None
 
     def set_time(self, t: float) -> None:
