@@ -51,3 +51,22 @@ def test_missing_libraries_are_named_where_they_cannot_be_installed(run):
     printed = run("true", ok=False, id="echo 1000", sudo="exit 1", **stand_ins)
     assert "sudo sh -c 'apt-get update && apt-get install -y " in printed
     assert "libglu1-mesa" in printed
+
+
+def test_an_old_glibc_is_pointed_to_conda(run):
+    printed = run("true", ok=False, getconf="echo glibc 2.28", python3="exit 1")
+    assert "has glibc 2.28" in printed
+    assert "envs/conda.yaml" in printed
+
+
+def test_a_sites_other_dolfinx_is_passed_over_and_leaks_nowhere(tmp_path):
+    (tmp_path / "dolfinx").mkdir()
+    (tmp_path / "dolfinx/__init__.py").write_text("__version__ = '0.7.3'")
+    if Path(sys.prefix) != ROOT / ".venv":
+        pytest.skip("envs/run would build its environment")
+    (tmp_path / "python3").symlink_to(Path(sys.executable).resolve())
+    site = {"PYTHONPATH": tmp_path, "PATH": f"{tmp_path}:/usr/bin:/bin"}
+    where = "import importlib.util as u; print(u.find_spec('dolfinx').origin)"
+    printed = call([ROOT / "envs/run", "python", "-c", where], env=site)
+    assert "has DOLFINx 0.7.3" in printed
+    assert printed.splitlines()[-1].startswith(str(ROOT / ".venv"))

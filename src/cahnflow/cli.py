@@ -71,5 +71,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     clean.add_argument("studies", nargs="+", type=Path, metavar="STUDY.yaml")
     clean.add_argument("--remove", action="store_true", help="delete them")
+    add(
+        "doctor", "try the libraries, the compiler, rendering, locks and two ranks", study=False
+    ).add_argument("--profile", help="try them in a job of this profile, such as slurm")
     add("schema", "print the JSON Schema of study files", study=False)
     return parser

@@ -7,3 +7,9 @@ WORKFLOW = _PACKAGED if _PACKAGED.exists() else Path(__file__).parents[2] / "wor
 SNAKEFILE = str(WORKFLOW / "Snakefile")
 SLURM_PROFILE = WORKFLOW / "profiles/slurm"
 DEMO = WORKFLOW.parent / "config/config.yaml"
+
+
+def profile_named(name: str) -> str:
+    """`slurm` means the folder of that name here if there is one, and otherwise ours."""
+    packaged = name == "slurm" and not Path("slurm/config.yaml").exists()
+    return str(SLURM_PROFILE) if packaged else name

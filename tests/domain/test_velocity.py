@@ -10,7 +10,7 @@ from cahnflow.domain.meshes import build_mesh
 from cahnflow.domain.velocity import Velocity
 from cahnflow.geometry.locate import Locator
 from cahnflow.geometry.simplices import CellField, SimplexMesh
-from cahnflow.settings.case import Block, Cavity
+from cahnflow.settings.case import Block, Cavity, VelocityFormula
 from support.cases import CUBE, PAPERS_SCHEMES, ROOT, VORTEX, formula, save_mesh
 
 CAVITY = {"shape": "rectangle", "size": [2, 1], "h": 0.07}
@@ -105,3 +105,35 @@ def test_an_unsteady_flow_is_taken_at_the_new_time(solve, scheme):
         growing, solve(velocity=formula(VORTEX), **one_step).field()["u"], atol=1e-10
     )
     assert abs(growing - solve(**one_step).field()["u"]).max() > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("stream", "balancings"),
+    [
+        ("cos(50*t) * {}", 1),
+        ("where(t % 0.2 < 0.1, {}, 0) + t * {}", 2),
+        ("{} * exp(t * sin(pi*x) * sin(pi*y))", 14),
+        ("{} * abs(t - sin(pi*x) * sin(pi*y))", 40),
+    ],
+)
+def test_a_flow_over_time_is_that_at_each_time_and_is_seldom_balanced(stream, balancings):
+    domain = Domain(build_mesh(Block(shape="rectangle", cells=12)), MPI.COMM_SELF)
+    cells = ["sin(2*pi*x)*cos(2*pi*y)", "-cos(2*pi*x)*sin(2*pi*y)"]
+    value = [stream.format(*pair) for pair in zip(VORTEX, cells, strict=True)]
+    settings = VelocityFormula(kind="expression", value=value, max_correction=0.5)
+    quick, plain, balanced = Velocity(settings, domain), Velocity(settings, domain), []
+    at = quick.over_time(lambda velocity: balanced.append(1) or velocity)
+    for t in np.linspace(0, 1, 40):
+        np.testing.assert_allclose(at(t), plain.at(t), rtol=0, atol=1e-11)
+    assert len(balanced) <= balancings
+    assert quick.report.correction == pytest.approx(plain.report.correction, rel=2e-3)
+    assert quick.report.net_flux_given == pytest.approx(plain.report.net_flux_given)
+
+
+def test_a_flow_that_turns_compressible_between_the_checks_is_refused():
+    domain = Domain(build_mesh(Block(shape="rectangle", cells=12)), MPI.COMM_SELF)
+    settings = VelocityFormula(kind="expression", value=[f"{VORTEX[0]} + (t > 1)*x", VORTEX[1]])
+    at = Velocity(settings, domain).over_time(lambda velocity: velocity)
+    at(0.5)
+    with pytest.raises(InputError, match="compressible or crosses the wall: at t = 2"):
+        at(2)

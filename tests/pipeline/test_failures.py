@@ -61,7 +61,7 @@ def test_jobs_share_an_empty_cache_after_a_killed_compile(plan, tmp_path):
         job = SolveJob(plan(initial={"kind": "random", "seed": seed}))
         commands.append(job.command())
     victim = start(commands[0], job.log, env=cache)
-    source = wait_for(lambda: next(tmp_path.glob("cache/forms/*.c"), None), victim)
+    source = wait_for(lambda: next(tmp_path.glob("cache/forms/*/*.c"), None), victim)
     kill(victim)
     assert not source.with_suffix(".c.cached").exists()
     processes = [start(command, job.log, env=cache) for command in commands]

@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from cahnflow.planning.planner import plan_file
 from support.cases import ROOT, VORTEX, assert_same_run, formula, small_case
 from support.jobs import SolveJob
 from support.processes import call, cli, kill, start, wait_for, write_study
+from support.stages import do_tasks
 
 STIRRED = small_case(velocity=formula(VORTEX))
 
@@ -81,15 +83,33 @@ def assert_as_local(plan, folder):
         assert_same_run(cahnflow.load(folder / plan.results.run(planned.key)), local)
 
 
+@pytest.fixture
+def accounting(cluster):
+    """An sacct that answers as with a database, which the private cluster lacks."""
+    sacct = Path(cluster["PATH"].partition(":")[0], "sacct")
+    real = sacct.read_text()
+    sacct.write_text(
+        "#!/bin/bash\n[[ $* == *--name* ]] || exit 0\n"
+        """squeue -h -t all -o '%i|%T' -n "${@: -1}" | sed 's/CANCELLED/CANCELLED by 0/'\n"""
+    )
+    yield ["--slurm-status-command", "sacct"]
+    sacct.write_text(real)
+
+
+def edit_profile(folder, old, new):
+    profile = folder / "slurm/config.yaml"
+    profile.write_text(re.sub(old, new, profile.read_text(), count=1))
+
+
 def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
-    cluster, submit, tmp_path
+    cluster, submit, accounting, tmp_path
 ):
     cases = [{"scheme.name": "fem"}, {"scheme.name": "dg-sip"}, {"ranks": 2, "time.end": 4}]
     study = write_study(
         tmp_path, {"on two nodes": STIRRED | {"cases": cases}}, checkpoint_seconds=0.2
     )
     plan, original = plan_file(study), shutil.copy(study, tmp_path / "original.yaml")
-    workflow = submit()
+    workflow = submit(*accounting)
 
     wait_for(lambda: "has been submitted" in (tmp_path / "log").read_text(), workflow, pause=0.1)
     study.write_text(study.read_text().replace("epsilon: 0.05", "epsilon: 0.07"))
@@ -108,8 +128,9 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     assert list(table["ranks"]) == [1, 1, 2]
     assert cahnflow.load(table["folder"][2]).record["restarts"] == 1
     assert_as_local(plan, tmp_path)
-    # The mesh, the velocity, both tiny runs together, the MPI run twice, and the figures.
-    assert (tmp_path / "log").read_text().count("has been submitted") == 6
+    # The mesh, the velocity, both tiny runs together, the MPI run twice, its pieces, the figures.
+    assert (tmp_path / "log").read_text().count("has been submitted") == 7
+    assert "Reason: " in (tmp_path / "log").read_text()
     assert (tmp_path / "results/report.html").exists()
 
 
@@ -121,6 +142,67 @@ def test_refused_input_is_not_retried_and_costs_its_job_mates_nothing(submit, tm
     assert (log.count("has been submitted"), log.count("Trying to restart")) == (3, 0)
     assert log.count("the flow is compressible") == log.count("the start ranges") == 1
     assert cli(tmp_path, "status").endswith("2 done, 4 failed\n")
+
+
+def test_a_job_that_sbatch_refuses_is_explained_and_does_not_count_as_running(
+    cluster, submit, tmp_path
+):
+    made = plan_file(write_study(tmp_path, {"s": small_case(resources={"memory_mb": 10**6})}))
+    with chdir(tmp_path):
+        do_tasks(made, ["mesh"])
+    options = ["--profile", "slurm", "--retries", "0"]
+    assert "SLURM refused a job" in cli(tmp_path, "run", *options, env=cluster, ok=False)
+    assert cli(tmp_path, "status").endswith("1 waiting\n")
+
+
+@pytest.mark.parametrize(
+    ("limit", "partition", "minutes"),
+    [("2:00:00", "main", 120), ("24h", "main", 1440), ("1-00:00:00", "urgent", 5)],
+)
+def test_requests_keep_to_the_limits_and_the_overrides(
+    cluster, submit, tmp_path, limit, partition, minutes
+):
+    edit_profile(tmp_path, "max_runtime: 1440", f"max_runtime: {limit}")
+    edit_profile(tmp_path, "# slurm_partition: compute", f"slurm_partition: {partition}")
+    write_study(tmp_path, {"s": small_case(ranks=4, resources={"minutes": 10**5})})
+    assert submit("-n", "--cores", "16", "--set-resources", "solve:mem=6GB").wait(60) == 0
+    job = re.search(r"^rule solve:\n(?:    .*\n)+", (tmp_path / "log").read_text(), re.MULTILINE)[0]
+    assert "threads:" not in job
+    for request in (f"runtime={minutes}", "mem_mb_per_cpu=1500", "tasks=4"):
+        assert re.search(rf"\b{request}\b", job), job
+
+
+def test_the_doctor_finds_mpiexec_spreading_its_ranks(cluster, submit, tmp_path):
+    edit_profile(tmp_path, "srun --mpi=pmi2", "mpiexec")
+    printed = cli(tmp_path, "doctor", "--profile", "slurm", env=cluster)
+    assert re.search(r"ok +ranks +two, on node1 and node2\n", printed)
+    assert printed.count("\nok ") == 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [
+        ("--mpi=pmi2", "--mpi=none", "FAIL  ranks .*lone processes.*set mpi_launcher"),
+        ("# slurm_partition: compute", "slurm_partition: nil", "FAIL  scheduler (?s:.*)partition"),
+    ],
+)
+def test_the_doctor_says_what_to_set(cluster, submit, tmp_path, old, new, advice):
+    edit_profile(tmp_path, old, new)
+    assert re.search(advice, cli(tmp_path, "doctor", "--profile", "slurm", env=cluster, ok=False))
+
+
+@pytest.mark.slow
+def test_a_preempted_run_resumes(cluster, submit, tmp_path):
+    long = STIRRED | {"time": {"step": 1e-3, "end": 20}}
+    write_study(tmp_path, {"s": long}, checkpoint_seconds=0.2)
+    workflow = submit("--until", "solve")
+    wait_for(lambda: any(tmp_path.glob("results/_store/work/*/checkpoints/*/*.json")), workflow)
+    call(["srun", "--partition=urgent", "--nodes=2", "true"], env=cluster)
+    assert "PREEMPTED" in call(["squeue", "--states=all", "--format=%T"], env=cluster)
+    assert workflow.wait(300) == 0, (tmp_path / "log").read_text()
+    (folder,) = tmp_path.glob("results/_store/runs/*")
+    assert cahnflow.load(folder).record["restarts"] == 1
 
 
 def test_losing_the_profiles_settings_is_refused(submit, tmp_path):
@@ -145,16 +227,15 @@ def test_a_serial_job_survives_a_step_that_offers_pmi(cluster, plan):
 
 @pytest.mark.slow
 def test_a_run_several_times_the_time_limit_finishes_through_retries(submit, tmp_path):
-    profile = Path(tmp_path, "slurm/config.yaml")
-    profile.write_text(profile.read_text().replace("max_runtime: 1440", "max_runtime: 1"))
+    edit_profile(tmp_path, "max_runtime: 1440", "max_runtime: 1")
     # An unsteady flow keeps each step from getting cheap.
     flow = formula([f"cos(t)*{v}" for v in VORTEX])
     study = write_study(
-        tmp_path, {"long": STIRRED | {"velocity": flow, "time": {"step": 1e-3, "end": 200}}}
+        tmp_path, {"long": STIRRED | {"velocity": flow, "time": {"step": 1e-3, "end": 600}}}
     )
     assert submit("--until", "solve").wait(1800) == 0, (tmp_path / "log").read_text()
     assert (tmp_path / "log").read_text().count("TIMEOUT") >= 2
     (key,) = plan_file(study).runs
     run = cahnflow.load(tmp_path / "results/_store/runs" / key)
     assert run.record["restarts"] >= 2
-    assert list(run.history.step) == list(range(200_001))
+    assert list(run.history.step) == list(range(600_001))

@@ -111,5 +111,5 @@ def test_the_default_penalty_is_coercive(mesh, degree):
     domain = Domain(build_mesh(mesh), MPI.COMM_SELF)
     scheme = scheme_on(domain, scheme={"name": "dg-sip", "degree": degree})
     form = scheme.diffusion(1.0, Trial(scheme.space), Test(scheme.space), 1.0)
-    constant, second = eigvalsh(assemble_matrix(form, domain.comm)[:, :], subset_by_index=[0, 1])
+    constant, second = eigvalsh(assemble_matrix(form)[:, :], subset_by_index=[0, 1])
     assert abs(constant) < 1e-10 < second

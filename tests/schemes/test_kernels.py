@@ -69,12 +69,10 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
         fem.Constant(domain.mesh, DT),
     )
     derivative = ufl.extract_blocks(ufl.derivative(form, new, ufl.TrialFunctions(mixed)))
-    residual = [
-        fem.assemble_vector(f).array for f in compile_form(ufl.extract_blocks(form), domain.comm)
-    ]
+    residual = [fem.assemble_vector(f).array for f in compile_form(ufl.extract_blocks(form))]
     blocks = [
         [fem.assemble_matrix(f).to_scipy() if f else None for f in row]
-        for row in compile_form(derivative, domain.comm)
+        for row in compile_form(derivative)
     ]
     residual, jacobian = np.concatenate(residual), sparse.block_array(blocks).toarray()
     if eliminated:

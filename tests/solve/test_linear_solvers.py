@@ -13,18 +13,19 @@ from support.processes import call, on_ranks
 MULTIGRID_ALONE = """
 import json, sys, cahnflow, mpi4py.MPI
 from cahnflow.algebra import linear, newton
+from cahnflow.schemes.edge_upw import EdgeUpw
 linear._LEAST_FOR_MULTIGRID = 0
 newton.linear_solvers = lambda *given: [
     solver._replace(patience=99) for solver in linear.linear_solvers(*given)
     if solver.name == linear.MULTIGRID
 ]
-newton.MATRIX_FREE = newton.MATRIX_FREE._replace(patience=0)
+EdgeUpw.condensed = lambda _: None
 runs = [cahnflow.solve_case(case, sys.argv[2]) for case in json.loads(sys.argv[1])]
 open(sys.argv[2] + ".json", "w").write(json.dumps([str(run.folder) for run in runs]))
 """
 STIFF = {
     "model": {"epsilon": 0.1},
-    "initial": formula("0.5 + 0.3*cos(2*pi*x)*cos(2*pi*y)"),
+    "initial": formula("0.47 + 0.3*cos(2*pi*x)*cos(2*pi*y)"),
     "time": {"step": 1e-2, "end": 2e-2},
 }
 DIRECT = {"petsc": {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}}

@@ -1,11 +1,24 @@
+import json
+import re
+
 import pytest
 
 from support.cases import CUBE, SCHEMES, VORTEX, assert_same_run, formula, small_case
-from support.processes import solve_on_ranks
+from support.processes import call, on_ranks, solve_on_ranks
 
 PULSING = formula([f"(1 + 100*t) * {component}" for component in VORTEX])
 UNSTRUCTURED = {"shape": "rectangle", "h": 0.2}
 ADAPTIVE = {"step": 1e-4, "end": 5e-3, "adaptive": True, "tolerance": 1e-3}
+COUNTING_OBJECTS = """
+import json, sys, cahnflow
+from mpi4py import MPI
+from petsc4py import PETSc
+PETSc.Log.begin()
+for number, case in enumerate(json.loads(sys.argv[1])):
+    with PETSc.Log.Stage(f"case {number}"):
+        cahnflow.solve_case(case, sys.argv[2])
+PETSc.Log.view()
+"""
 
 
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
@@ -34,3 +47,19 @@ def test_more_ranks_agree_with_one(tmp_path, ranks):
         assert run.record["ranks"] == ranks
         assert_same_run(run, other)
         assert run.record["time_error"] == pytest.approx(other.record["time_error"], rel=0.02)
+
+
+def test_more_steps_make_no_more_petsc_vectors(tmp_path):
+    """Under MPI a dropped vector is not freed, so one for each step would fill the memory."""
+    cases = [
+        small_case(scheme=name, velocity=PULSING, time=more | {"step": 1e-4, "end": steps * 1e-4})
+        for name, more in [("dg-upw", {}), ("edge-upw", {}), ("fem", ADAPTIVE | {"max_step": 1e-4})]
+        for steps in (10, 60)
+    ]
+    printed = call(
+        [*on_ranks(2), "-m", "mpi4py", "-c", COUNTING_OBJECTS, json.dumps(cases), tmp_path]
+    )
+    made = [int(count) for count in re.findall(r"^ +Vector +(\d+) +\d+$", printed, re.MULTILINE)]
+    assert len(made) >= len(cases)
+    for few, many in zip(made[-6::2], made[-5::2], strict=True):
+        assert many < few + 25

@@ -151,8 +151,19 @@ def test_a_checkpoint_at_the_very_end_is_enough(plan):
     (job.work / "staged").touch()  # in the way of the last stage
     call(job.command(interval=1e-9), ok=False)
     (job.work / "staged").unlink()
+    (job.work / "solved.json").unlink()
     assert "Resuming from the checkpoint at step 5," in job.finish()
     assert_as_uninterrupted(job, restarts=1)
+
+
+def test_a_run_whose_pieces_were_not_joined_is_not_solved_again(plan):
+    job = SolveJob(plan())
+    job.work.mkdir(parents=True)
+    (job.work / "staged").touch()
+    call(job.command(), ok=False)
+    (job.work / "staged").unlink()
+    assert "Finished as" not in job.finish()
+    assert_as_uninterrupted(job, restarts=0)
 
 
 def test_a_finished_run_is_not_solved_again_if_the_workflow_missed_it(plan):

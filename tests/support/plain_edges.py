@@ -18,7 +18,7 @@ class PlainEdges:
         psi_j, psi_i = ufl.TrialFunction(space), ufl.TestFunction(space)
 
         def dense(integrand):
-            return fem.assemble_matrix(compile_form(integrand * ufl.dx, domain.comm)).to_dense()
+            return fem.assemble_matrix(compile_form(integrand * ufl.dx)).to_dense()
 
         self.model, self.x = model, domain.nodes("P", 1)[0]
         self.K, self.M = dense(ufl.dot(ufl.grad(psi_j), ufl.grad(psi_i))), dense(psi_j * psi_i)

@@ -5,6 +5,7 @@
 from pathlib import Path
 
 from cahnflow.pipeline.context import Context
+from cahnflow.pipeline.profile import overridden
 from cahnflow.planning.summaries import REPORT
 from cahnflow.runtime.files import read_json
 
@@ -43,6 +44,14 @@ def minutes(stage):
 
 def memory(stage):
     return lambda wildcards, attempt: SITE.memory_mb(order(stage, wildcards), attempt)
+
+
+def memory_of_a_rank(wildcards, input, attempt, rulename):
+    """SLURM's plugin would pass over a mem_mb that the user sets for the whole solve."""
+    solve = order("solve", wildcards)
+    known = {"wildcards": wildcards, "input": input, "attempt": attempt, "threads": 1}
+    total, ranks = (overridden(workflow, rulename, name, **known) for name in ("mem_mb", "tasks"))
+    return -(-total // (ranks or solve.ranks)) if total else SITE.memory_mb(solve, attempt)
 
 
 def attempt_number(wildcards, attempt):

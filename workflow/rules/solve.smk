@@ -14,7 +14,7 @@ rule solve:
     threads: lambda wildcards: SITE.threads(order("solve", wildcards))
     resources:
         runtime=minutes("solve"),
-        mem_mb_per_cpu=memory("solve"),
+        mem_mb_per_cpu=memory_of_a_rank,
         tasks=lambda wildcards: SITE.tasks(order("solve", wildcards)),
         mpi=lambda wildcards: SITE.tasks(order("solve", wildcards)) and SITE.mpi_launcher,
         attempt=attempt_number,

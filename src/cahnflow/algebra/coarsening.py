@@ -45,7 +45,7 @@ def _aggregates(domain: Domain) -> list[PETSc.Mat]:
     space = domain.space("P", 1)
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     solver = PETSc.KSP().create(domain.comm)
-    solver.setOperators(assemble_matrix(ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx, domain.comm))
+    solver.setOperators(assemble_matrix(ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx))
     configure(solver, _AGGREGATION)
     solver.setUp()
     found = [solver.pc.getMGInterpolation(k) for k in range(solver.pc.getMGLevels() - 1, 0, -1)]

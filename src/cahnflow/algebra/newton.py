@@ -104,11 +104,12 @@ class Newton:
         return int(self._snes.getConvergedReason())
 
     def _escalate(self) -> None:
+        self.log.info("%s is slow or has stalled.", self.solver_name)
         self._ladder.climb(self._difficulty)
         self._change_solver()
 
     def _change_solver(self) -> None:
-        self.log.info("Going on with %s as the linear solver.", self.solver_name)
+        self.log.info("Going on with %s.", self.solver_name)
         self.close()
         if isinstance(self._jacobian, MatrixFree):
             self._jacobian = KeptMatrix(self._scheme, self._x.array, self.counts)

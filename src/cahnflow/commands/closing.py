@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from cahnflow.commands.monitor import Monitor
+from cahnflow.pipeline.slurm import sbatch_refusal
 from cahnflow.planning.costs import duration
 from cahnflow.planning.doubts import warnings
 from cahnflow.planning.states import explain_failures, tally
@@ -36,6 +37,8 @@ def closing_lines(monitor: Monitor, seconds: float, log: Path, *, interrupted: b
 def _cause_in(log: Path) -> list[str]:
     """For what no task recorded: our own messages, or else the end of Snakemake's first error."""
     text = log.read_text(errors="replace")
+    if refusal := sbatch_refusal(text):
+        return [f"cahnflow: {refusal}"]
     first = re.search(r"^Error in rule .*?(?=^\[|\Z)", text, re.MULTILINE | re.DOTALL)
     lines = (first[0] if first else text).strip().splitlines()[-_MOST_LOG_LINES:]
     ours = [line for line in lines if line.startswith("cahnflow: ")] if first else []

@@ -6,11 +6,12 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 from cahnflow.commands.closing import closing_lines
 from cahnflow.commands.monitor import Monitor
-from cahnflow.locations import SLURM_PROFILE, SNAKEFILE
+from cahnflow.locations import SNAKEFILE, profile_named
 from cahnflow.pipeline.context import INVOCATION_VARIABLE, STUDY_VARIABLE, new_invocation
 from cahnflow.planning.planner import plan_file
 
@@ -56,16 +57,12 @@ def main(study: Path, options: list[str]) -> int:
 
 
 def _with_packaged_profile(options: list[str]) -> list[str]:
-    """`--profile slurm` means the folder `slurm` here if there is one, and otherwise ours."""
     words = [
         part
         for word in options
         for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
-    for place in range(1, len(words)):
-        if (
-            words[place - 1 : place + 1] == ["--profile", "slurm"]
-            and not Path("slurm/config.yaml").exists()
-        ):
-            words[place] = str(SLURM_PROFILE)
-    return words
+    return [
+        profile_named(word) if before == "--profile" else word
+        for before, word in pairwise(["", *words])
+    ]

@@ -36,7 +36,7 @@ class FluxBalance:
         )
         points, weights = quadrature(dimension, 4)
         basis = tabulate(2, points)[0]
-        self._unit_mass = basis.T @ (weights[:, None] * basis)
+        self._root_of_mass = np.linalg.cholesky(basis.T @ (weights[:, None] * basis)).T
         self._cell_map = domain.mesh.topology.index_map(dimension)
 
     def outflows(self, velocity: Floats) -> Floats:
@@ -51,9 +51,13 @@ class FluxBalance:
         return np.asarray(np.where(self.closed, 0, own).sum(axis=1))
 
     def norm(self, velocity: Floats) -> float:
-        own = velocity[: self._domain.owned]
-        squares = np.einsum("cnx,cnx->c", self._unit_mass @ own, own)
-        return float(np.sqrt(self._domain.total(squares * self._domain.local.volumes[: len(own)])))
+        return float(np.sqrt(self._domain.total(self.weighed(velocity) ** 2)))
+
+    def weighed(self, velocity: Floats) -> Floats:
+        """Own values whose sum of squares is the integral of the velocity's square."""
+        own = slice(self._domain.owned)
+        roots = np.sqrt(self._domain.local.volumes[own, None, None])
+        return np.ravel(roots * (self._root_of_mass @ velocity[own]))
 
     def conserve(self, velocity: Floats) -> Floats:
         """Add the lowest-order Raviart-Thomas field that closes the wall and balances each cell."""
@@ -89,11 +93,17 @@ class FluxBalance:
         return np.array(outflows)
 
     def _pressure(self, net: Floats) -> Floats:
-        pressure, source = la.vector(self._cell_map), la.vector(self._cell_map)
+        pressure, source = self._cell_vectors
         source.array[:] = net
+        source.petsc_vec.stateIncrease()
         self._laplacian_solver.solve(source.petsc_vec, pressure.petsc_vec)
         pressure.scatter_forward()
         return np.array(pressure.array)
+
+    @cached_property
+    def _cell_vectors(self) -> list[la.Vector]:
+        """Made once: under MPI, petsc4py puts off freeing a dropped vector."""
+        return [la.vector(self._cell_map) for _ in range(2)]
 
     @cached_property
     def _corners(self) -> Floats:

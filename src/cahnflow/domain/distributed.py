@@ -12,36 +12,27 @@ import numpy as np
 import ufl
 
 from cahnflow.domain.facets import Facets
-from cahnflow.geometry.periodic import joined, lie_on, unfolded
+from cahnflow.domain.shares import read_share
+from cahnflow.geometry.periodic import lie_on, unfolded
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh, cell_type, lagrange_nodes
+from cahnflow.store.inputs import StoredMesh
 
 
 class Domain:
     """Arrays over cells list this rank's own cells first, and then their neighbours."""
 
     def __init__(
-        self, whole: SimplexMesh | None, comm: MPI.Comm, periodic: tuple[int, ...] = ()
+        self, mesh: SimplexMesh | StoredMesh, comm: MPI.Comm, periodic: tuple[int, ...] = ()
     ) -> None:
-        """Collective; only rank 0 needs the whole mesh. It is joined along the `periodic` axes."""
+        """Collective. The mesh is joined along the `periodic` axes."""
         self.comm = comm
-        self.dimension: int = comm.bcast(whole and whole.dimension)
-        self.bounds: Floats = comm.bcast(
-            whole and np.array([whole.points.min(0), whole.points.max(0)])
-        )
-        """The least and the greatest coordinate along each axis."""
+        points, cells, self.bounds = read_share(mesh, comm, periodic)
+        self.dimension: int = points.shape[1]
         self.periods = {axis: self.bounds[:, axis] for axis in periodic}
-        if comm.rank == 0 and whole and periodic:
-            whole = joined(whole, periodic)
-        if comm.rank > 0 or whole is None:
-            whole = SimplexMesh(
-                np.empty((0, self.dimension)), np.empty((0, self.dimension + 1), int)
-            )
         element = basix.ufl.element("P", cell_type(self.dimension), 1, shape=(self.dimension,))
         # Without these ghost cells, integrals over facets between ranks are silently dropped.
         partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-        self.mesh = dolfinx.mesh.create_mesh(
-            comm, whole.cells.astype(np.int64), element, whole.points, partitioner
-        )
+        self.mesh = dolfinx.mesh.create_mesh(comm, cells, element, points, partitioner)
         geometry, cell_map = self.mesh.geometry, self.mesh.topology.index_map(self.dimension)
         self.local = SimplexMesh(geometry.x[:, : self.dimension].copy(), geometry.dofmaps[0])
         self.owned: int = cell_map.size_local
@@ -111,4 +102,5 @@ class Domain:
 
     def largest(self, values: Floats) -> float:
         """The maximum over all ranks; NaN if any value is."""
-        return float(np.max(self.comm.allgather(values.max(initial=-np.inf))))
+        own = float(values.max(initial=-np.inf))
+        return float(np.max(self.comm.allgather(own))) if self.comm.size > 1 else own

@@ -29,7 +29,7 @@ def load_flow(case: Case, folder: Path, domain: Domain, sides: Sides) -> Flow:
     pointwise = settings.conserve and not case.scheme.constant_in_cells
     adapted = Solenoidal(domain, sides) if pointwise else lambda velocity: velocity
     if case.unsteady_flow:
-        given = Velocity(settings, domain, sides, report)
-        return Flow(lru_cache(3)(lambda t: adapted(given.at(t))), False, settings.conserve, report)
+        at = Velocity(settings, domain, sides, report).over_time(adapted)
+        return Flow(lru_cache(3)(at), False, settings.conserve, report)
     velocity = adapted(inputs.read_velocity(folder, domain.cell_numbers))
     return Flow(lambda _: velocity, True, settings.conserve, report)

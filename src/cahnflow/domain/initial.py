@@ -6,9 +6,11 @@ import numpy as np
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.sampling import sample_file, sample_formula
-from cahnflow.geometry.simplices import Floats, lagrange_nodes
+from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes
 from cahnflow.physics.law import Law
 from cahnflow.settings.case import Circles, InitialFormula, InitialSettings, Noise
+
+_DRAWS_AT_ONCE = 2**17
 
 
 def initial_values(settings: InitialSettings, law: Law, domain: Domain, degree: int) -> Floats:
@@ -45,13 +47,18 @@ def _circles(circles: Circles, epsilon: float, points: Floats, domain: Domain) -
 def _noise(noise: Noise, domain: Domain, degree: int) -> Floats:
     """One draw for each cell or vertex of the mesh file, whatever the number of ranks."""
 
-    def draw(count: int) -> Floats:
-        generator = np.random.default_rng(noise.seed)
-        if noise.mean is not None and noise.deviation:
-            return generator.normal(noise.mean, noise.deviation, count)
-        return generator.uniform(noise.low, noise.high, count)
+    def draw(count: int, wanted: Indices) -> Floats:
+        generator, values = np.random.default_rng(noise.seed), np.empty(len(wanted))
+        for first in range(0, count, _DRAWS_AT_ONCE):
+            if noise.mean is not None and noise.deviation:
+                drawn = generator.normal(noise.mean, noise.deviation, _DRAWS_AT_ONCE)
+            else:
+                drawn = generator.uniform(noise.low, noise.high, _DRAWS_AT_ONCE)
+            among = (first <= wanted) & (wanted < first + _DRAWS_AT_ONCE)
+            values[among] = drawn[wanted[among] - first]
+        return values
 
     if degree == 0:
-        return draw(domain.cell_count)[domain.cell_numbers, None]
-    at_vertices = draw(domain.vertex_count)[domain.vertex_numbers]
+        return draw(domain.cell_count, domain.cell_numbers)[:, None]
+    at_vertices = draw(domain.vertex_count, domain.vertex_numbers)
     return at_vertices[domain.local.cells] @ lagrange_nodes(domain.dimension, degree).T

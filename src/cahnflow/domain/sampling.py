@@ -1,5 +1,7 @@
 """Values of a user's formula or field file at given points."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cahnflow.geometry.checks import spell
@@ -12,14 +14,22 @@ from cahnflow.store.foreign import read_field_file
 
 
 def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Floats:
-    variables = {"z": 0.0, "t": t} | dict(zip("xyz", points.T, strict=False))
-    values = np.broadcast_to(formulas.evaluate(formula, variables), len(points))
-    if not (finite := np.isfinite(values)).all():
-        raise InputError(
-            f"{key}: {excerpt(formula)} is NaN or infinite at {spell(points[finite.argmin()])}. "
-            "Mend the formula so that it has a value everywhere."
-        )
-    return values
+    return formula_over_time(key, formula, points)(t)
+
+
+def formula_over_time(key: str, formula: str, points: Floats) -> Callable[[float], Floats]:
+    evaluate = formulas.over_time(formula, {"z": 0.0} | dict(zip("xyz", points.T, strict=False)))
+
+    def at(t: float) -> Floats:
+        values = np.broadcast_to(evaluate(t), len(points))
+        if not (finite := np.isfinite(values)).all():
+            raise InputError(
+                f"{key}: {excerpt(formula)} is NaN or infinite at {spell(points[finite.argmin()])}"
+                ". Mend the formula so that it has a value everywhere."
+            )
+        return values
+
+    return at
 
 
 def sample_file(key: str, settings: FieldFile, points: Floats, h: float, *, smooth: bool) -> Floats:

@@ -1,7 +1,6 @@
 """Which boundary facets wet, and which are open. Masks are [own cell, opposite vertex]."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,17 @@ from cahnflow.settings.case import Case, MeshFile
 from cahnflow.store.foreign import read_facet_groups
 
 type Mask = np.ndarray
+type Groups = dict[str, Floats]
+"""The midpoints of the facets that a mesh file names."""
 
 _RULE = 6  # exact for a quadratic flow times two quadratic fields
 
 
 class Sides:
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: Case, domain: Domain, groups: Groups | None = None) -> None:
+        """Without `groups`, they are read from the mesh file if need be."""
         self._domain, boundary = domain, case.boundary
-        groups: dict[str, Floats] = {}
-        if isinstance(mesh := case.mesh, MeshFile) and boundary.named_sides:
-            groups = domain.shared("groups", lambda: _groups_on_all_ranks(mesh, domain))
+        groups = facet_groups(case, domain) if groups is None else groups
         masks = self._share_out(boundary.named_sides, groups)
         none = np.zeros((domain.owned, domain.dimension + 1), dtype=bool)
         self.cosines: Floats = sum(
@@ -39,9 +39,7 @@ class Sides:
         self.open: Mask = np.any([self.outflow, *(masks[name] for name in boundary.inflow)], axis=0)
         self.is_open, self.has_outflow = boundary.is_open, bool(boundary.outflow)
 
-    def _share_out(
-        self, named: list[tuple[str, str]], groups: dict[str, Floats]
-    ) -> dict[str, Mask]:
+    def _share_out(self, named: list[tuple[str, str]], groups: Groups) -> dict[str, Mask]:
         """`all` is what the other sides leave."""
         masks: dict[str, Mask] = {}
         for role, name in sorted(named, key=lambda pair: pair[1] == ALL):
@@ -59,7 +57,7 @@ class Sides:
             masks[name] = mask
         return masks
 
-    def _find(self, name: str, groups: dict[str, Floats]) -> Mask:
+    def _find(self, name: str, groups: Groups) -> Mask:
         from scipy.spatial import KDTree
 
         domain = self._domain
@@ -101,5 +99,10 @@ class BoundaryRule:
         return np.asarray(np.einsum("fqx,fx,q->fq", at_points, self._outward, self._weights))
 
 
-def _groups_on_all_ranks(mesh: MeshFile, domain: Domain) -> Any:
-    return domain.comm.bcast(domain.comm.rank == 0 and read_facet_groups(mesh, domain.dimension))
+def facet_groups(case: Case, domain: Domain) -> Groups:
+    if not isinstance(mesh := case.mesh, MeshFile) or not case.boundary.named_sides:
+        return {}
+    comm = domain.comm
+    return domain.shared(
+        "groups", lambda: comm.bcast(comm.rank == 0 and read_facet_groups(mesh, domain.dimension))
+    )

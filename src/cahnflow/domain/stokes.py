@@ -60,8 +60,7 @@ def _solve(cavity: Cavity, domain: Domain, pressures: fem.FunctionSpace) -> Floa
         [
             [inner(grad(v), grad(z)) * dx, -p * div(z) * dx],
             [-div(v) * q * dx, -weight * p * q * dx],
-        ],
-        domain.comm,
+        ]
     )
     walls = _boundary_condition(cavity, domain)
     load = dolfinx.fem.petsc.create_vector([velocities, pressures], kind="mpi")

@@ -1,6 +1,7 @@
 """The velocity that a run uses: built from its settings, measured, then corrected or refused."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,8 @@ import numpy as np
 
 from cahnflow.domain.conservation import FluxBalance
 from cahnflow.domain.distributed import Domain
-from cahnflow.domain.sampling import sample_file, sample_formula
+from cahnflow.domain.modes import Image, Modes
+from cahnflow.domain.sampling import formula_over_time, sample_file, sample_formula
 from cahnflow.domain.sides import Sides
 from cahnflow.domain.stokes import solve_cavity
 from cahnflow.geometry.simplices import Floats
@@ -21,6 +23,7 @@ from cahnflow.store import inputs
 log = logging.getLogger(__name__)
 
 _SAMPLED_TIMES = 12
+_MOST_MODES, _VALUES_IN_MODES = 20, 1e7
 _FORMULA_SLACK = 1e-3
 _USUAL_CORRECTION = 0.05
 _COARSE_CORRECTION = 0.25
@@ -95,6 +98,37 @@ class Velocity:
         self.report.net_flux_given = max(self.report.net_flux_given, self._net_rate(given))
         self.report.net_flux_used = max(self.report.net_flux_used, self._net_rate(used))
         return used
+
+    def over_time(self, adapted: Callable[[Floats], Floats]) -> Callable[[float], Floats]:
+        """`adapted(self.at(t))`, for a linear `adapted`, at a cost that each step can bear."""
+        domain, balance, report = self._domain, self._balance, self.report
+        (points, dofmap), volumes = self._nodes, domain.local.volumes[: domain.owned]
+
+        assert isinstance(self._settings, VelocityFormula)
+        components = [formula_over_time("velocity.value", f, points) for f in self._settings.value]
+
+        def from_samples(samples: Floats) -> Image:
+            given = samples.T[dofmap]
+            used = balance.conserve(given) if self._settings.conserve else given
+            rates = [balance.net_flux(velocity) / volumes for velocity in (given, used)]
+            measured = np.array([balance.weighed(given), balance.weighed(used - given)])
+            return Image([adapted(used), *rates], measured)
+
+        values = domain.cell_count / domain.comm.size * dofmap.shape[1] * domain.dimension
+        most = min(_MOST_MODES, max(2, int(_VALUES_IN_MODES / values)))
+        modes = Modes(from_samples, most, domain.comm)
+
+        def at(t: float) -> Floats:
+            (used, given_rates, used_rates), (size, change) = modes(
+                np.array([f(t) for f in components])
+            )
+            report.net_flux_given = max(report.net_flux_given, domain.largest(abs(given_rates)))
+            report.net_flux_used = max(report.net_flux_used, domain.largest(abs(used_rates)))
+            if change > (1.001 * report.correction + 1e-7) * size:
+                self.at(t)  # which records this correction, or refuses it
+            return used
+
+        return at
 
     def _as_given(self, t: float) -> Floats:
         settings = self._settings

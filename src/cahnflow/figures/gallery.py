@@ -1,6 +1,7 @@
 """All the figures of a study, and the index from which reports take their captions."""
 
 import logging
+import platform
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -12,12 +13,13 @@ from cahnflow.figures.convergence import draw_convergence
 from cahnflow.figures.curves import draw_histories
 from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.flow import draw_flows
+from cahnflow.figures.opengl import REMEDY, choose_opengl
 from cahnflow.figures.patterns import draw_patterns
 from cahnflow.figures.rendering import Renderer
-from cahnflow.figures.series import shown_runs
+from cahnflow.figures.series import Shown, shown_runs
 from cahnflow.figures.two_parameters import draw_planes
 from cahnflow.planning.plan import Plan, Study
-from cahnflow.runtime.files import write_json
+from cahnflow.runtime.files import write_json, write_text
 from cahnflow.settings.parameters import with_numbers
 from cahnflow.store.tables import read_table
 
@@ -42,7 +44,20 @@ def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
         errors = read_table(plan.results.errors_table(study.name)).drop_duplicates("run")
         ordered = errors.set_index("run").loc[[run_folder(plan, row.run) for row in study.rows]]
         yield from draw_convergence(rows, ordered, folder)
-    colours = style.phase_colours(study.figures.colormap)
+    if choose_opengl():
+        yield from _rendered(plan, study, rows, runs)
+    else:
+        note = f"The pictures of fields are missing: {platform.node()} has no OpenGL. {REMEDY}"
+        write_text(plan.results.missing_figures(study.name), f"{note}, with --forcerun figures.")
+    yield from draw_histories(runs, folder)
+    yield from draw_patterns(runs, folder)
+
+
+def _rendered(
+    plan: Plan, study: Study, rows: list[Shown], runs: list[Shown]
+) -> Iterator[style.Picture]:
+    folder, colours = plan.results.figures(study.name), style.phase_colours(study.figures.colormap)
+    plan.results.missing_figures(study.name).unlink(missing_ok=True)
     with closing(Renderer(colours)) as renderer:
         painter = FieldPainter(renderer, colours, folder, {s.case.model.range for s in runs})
         yield from painter.draw(runs)
@@ -55,5 +70,3 @@ def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
         }
         if flows:
             yield draw_flows(list(flows.values()), renderer, folder)
-    yield from draw_histories(runs, folder)
-    yield from draw_patterns(runs, folder)

@@ -1,7 +1,5 @@
 """Images of fields, by PyVista with no display. A phase comes as a share of its range."""
 
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,13 +8,11 @@ import numpy as np
 import pyvista
 from matplotlib.colors import Colormap, to_hex
 
+from cahnflow.figures.opengl import REMEDY, choose_opengl
 from cahnflow.figures.style import FULL_EXCESS, PHASE_AXIS, loudness
+from cahnflow.refusal import InputError
 
 type Image = np.ndarray
-
-if sys.platform == "linux":
-    # Otherwise VTK first tries X, and warns.
-    os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
 
 _SIDE = 520  # pixels
 
@@ -25,6 +21,8 @@ class Renderer:
     """Keeps one window, since opening one takes longer than drawing in it."""
 
     def __init__(self, colours: Colormap) -> None:
+        if not choose_opengl():
+            raise InputError(f"this machine cannot draw fields. {REMEDY}.")
         self._plotter = pyvista.Plotter(off_screen=True)
         self._plotter.background_color = "white"
         self._plotter.enable_parallel_projection()

@@ -41,6 +41,12 @@ def opposites(mesh: SimplexMesh, axis: int) -> Indices | None:
 
 def joined(mesh: SimplexMesh, axes: Iterable[int]) -> SimplexMesh:
     """Without the upper sides' vertices. The cells there reach right across, to the lower sides."""
+    used, cells = np.unique(images_of(mesh, axes)[mesh.cells], return_inverse=True)
+    return SimplexMesh(mesh.points[used], cells.reshape(mesh.cells.shape))
+
+
+def images_of(mesh: SimplexMesh, axes: Iterable[int]) -> Indices:
+    """The vertex that stands for each, once the sides are joined."""
     kept: Indices = np.arange(len(mesh.points))
     for axis in axes:
         if (images := opposites(mesh, axis)) is None:
@@ -48,8 +54,7 @@ def joined(mesh: SimplexMesh, axes: Iterable[int]) -> SimplexMesh:
                 f"boundary.periodic: the mesh's sides along {'xyz'[axis]} do not match."
             )
         kept = images[kept]
-    used, cells = np.unique(kept[mesh.cells], return_inverse=True)
-    return SimplexMesh(mesh.points[used], cells.reshape(mesh.cells.shape))
+    return kept
 
 
 def unfolded(mesh: SimplexMesh, periods: dict[int, Floats]) -> tuple[SimplexMesh, Indices]:

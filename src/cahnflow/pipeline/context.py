@@ -6,7 +6,6 @@ receipts, which Snakemake may delete as it likes.
 
 import gc
 import json
-import math
 import os
 import sys
 import time
@@ -19,7 +18,8 @@ from typing import Any
 from cahnflow.locations import DEMO
 from cahnflow.pipeline.dispatch import Dispatcher
 from cahnflow.pipeline.orders import Order, read_order
-from cahnflow.pipeline.scheduling import Site
+from cahnflow.pipeline.process import module_command
+from cahnflow.pipeline.profile import require_launcher, site_of
 from cahnflow.planning.agenda import TASK_STAGES, Agenda
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import plan_file, plan_studies
@@ -32,7 +32,6 @@ from cahnflow.store.layout import Results
 STUDY_VARIABLE = "CAHNFLOW_STUDY"
 """How `cahnflow run` names its file, which leaves Snakemake's --config to the user."""
 INVOCATION_VARIABLE = "CAHNFLOW_INVOCATION"
-_SITE_KEYS = ("mpi_launcher", "max_runtime")
 
 
 def new_invocation() -> str:
@@ -41,7 +40,7 @@ def new_invocation() -> str:
 
 class Context:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._workflow, self.site = workflow, _site(workflow)
+        self._workflow, self.site = workflow, site_of(workflow)
         self._received: dict[tuple[str, str], Order] = {}
         self._listed: set[str] = set()
         # Jobs on a cluster parse the Snakefile again. They inherit this variable, and never plan.
@@ -90,15 +89,11 @@ class Context:
     def command(self, order: Order) -> list[str]:
         if not self._in_job and not self._workflow.dryrun:
             self._dispatcher.send(order)
-        return [sys.executable, "-m", "cahnflow.pipeline.job", str(order.path)]
+        return [*module_command("cahnflow.pipeline.job"), str(order.path)]
 
     def check_site(self) -> None:
-        if self._workflow.non_local_exec and not self.site.mpi_launcher:
-            sys.exit(
-                "cahnflow: the default resource mpi_launcher is not set. Use --profile slurm, and "
-                "put your account and partition in slurm/config.yaml: --default-resources would "
-                "replace all the settings at its top."
-            )
+        if self._workflow.non_local_exec:
+            require_launcher(self.site)
 
     def check_outcome(self) -> None:
         """For a workflow that stops short of the tables, which otherwise report failed tasks."""
@@ -108,20 +103,31 @@ class Context:
     @cached_property
     def _dispatcher(self) -> Dispatcher:
         """Made while the DAG is built, since only then are the forced rules known."""
+        dag = self._workflow.dag
         try:
-            dispatcher = Dispatcher(Agenda(self.plan, self._forced()), self.site, self._invocation)
+            agenda = Agenda(self.plan, self._stages_of(dag.forcerules))
+            dispatcher = Dispatcher(agenda, self.site, self._invocation)
         except InputError as error:
             sys.exit(f"cahnflow: {error}")
+        self._stop_after_gathering(dispatcher)
         announcement = dispatcher.announcement()
         if not self._workflow.dryrun:
             write_text(self.results.plan(self._invocation), announcement.model_dump_json())
         _say(f"cahnflow: {line}" for line in announcement.lines)
         return dispatcher
 
-    def _forced(self) -> list[str]:
+    def _stop_after_gathering(self, dispatcher: Dispatcher) -> None:
+        """For `--until solve`, which should leave parallel runs stored too."""
+        dag, orders = self._workflow.dag, dispatcher.orders
+        solving = {r.name for r in self._workflow.rules if self._stages_of([r]) == ["solve"]}
+        if solving & dag.untilrules and any(stage == "gather" for stage, _ in orders):
+            dag.untilrules -= solving
+            last = (orders.get(("gather", k), o) for (s, k), o in orders.items() if s == "solve")
+            dag.untilfiles.update(str(order.receipt) for order in last)
+
+    def _stages_of(self, rules: Iterable[Any]) -> list[str]:
         """Rules are known by their outputs, since a module's user may rename them."""
-        forced = self._workflow.dag.forcerules
-        folders = {Path(file).parent for rule in forced for file in rule.output}
+        folders = {Path(file).parent for rule in rules for file in rule.output}
         return [stage for stage in TASK_STAGES if self.receipt(stage).parent in folders]
 
 
@@ -146,14 +152,3 @@ def _make_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
     except InputError as error:
         # Snakemake would print an exception with a traceback.
         sys.exit(f"cahnflow: {error}")
-
-
-def _site(workflow: Any) -> Site:
-    given = workflow.resource_settings.default_resources or {}
-    launcher, limit = (given[name].raw if name in given else None for name in _SITE_KEYS)
-    return Site(
-        mpi_launcher=launcher and str(launcher).strip("'\""),
-        max_runtime=float(limit or math.inf),
-        cores=None if launcher else workflow.resource_settings.cores or 1,
-        retries=getattr(workflow.execution_settings, "retries", 0),
-    )

@@ -7,7 +7,7 @@ from typing import Any
 from cahnflow.pipeline.orders import Announcement, Order
 from cahnflow.pipeline.scheduling import Site
 from cahnflow.planning import costs
-from cahnflow.planning.agenda import Agenda, Name, Task
+from cahnflow.planning.agenda import RUN_STAGES, Agenda, Name, Task
 from cahnflow.planning.batches import batches
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.summaries import receipts_if_current
@@ -68,7 +68,13 @@ class Dispatcher:
             first.stage,
             first.key + f"+{len(tasks) - 1}" * (len(tasks) > 1),
             self._receipts_of([name for task in tasks for name in task.needs]),
-            {files_behind(t.stage, None if t.reference else t.run.case) for t in tasks},
+            {
+                files_behind(
+                    "solve" if t.stage in RUN_STAGES else t.stage,
+                    None if t.reference else t.run.case,
+                )
+                for t in tasks
+            },
             costs.Cost(sum(c.seconds for c in each), max(c.memory_mb for c in each)),
             tasks=tasks,
             **(

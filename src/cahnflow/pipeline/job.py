@@ -20,9 +20,11 @@ from cahnflow.pipeline.process import (
     limit_threads,
     start_log,
 )
+from cahnflow.pipeline.slurm import restore_allocation
 from cahnflow.pipeline.summaries import summarise
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import write_text
+from cahnflow.runtime.toolchain import glibc_problem
 from cahnflow.store.failures import Failure, read_failure, write_failure
 
 
@@ -46,6 +48,7 @@ def main() -> None:
             sys.exit(f"cahnflow: {error}")
         return
     if given.launch:
+        restore_allocation()
         choose_network()
     worker = [sys.executable, "-m", "cahnflow.pipeline.worker", str(given.order)]
     _supervise(order, [*given.launch, *worker, given.ranks, given.checkpoint_seconds])
@@ -75,7 +78,9 @@ def _supervise(order: Order, command: list[str]) -> None:
         log = order.results.job_log(order.stage, order.name)
         for task in order.tasks[begun - 1 : begun] if begun else order.tasks[first:]:
             if not read_failure(order.results, task.stage, task.key):
-                failure = Failure(order.invocation, f"its process {ending}; see {log}", False)
+                cause = glibc_problem()
+                message = cause or f"its process {ending}; see {log}"
+                failure = Failure(order.invocation, message, refused=bool(cause))
                 write_failure(order.results, task.stage, task.key, failure)
         first = begun or len(order.tasks)
 

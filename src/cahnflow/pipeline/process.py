@@ -3,6 +3,7 @@
 import importlib.metadata
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,12 @@ _THREAD_COUNTS = (
 )
 _LOG = logging.getLogger("cahnflow")
 _FORMAT = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S")
+
+
+def module_command(module: str) -> list[str]:
+    """With this Python's search path, which Snakemake drops in a conda environment."""
+    path = os.environ.get("PYTHONPATH")
+    return [*(["env", f"PYTHONPATH={path}"] if path else []), sys.executable, "-m", module]
 
 
 def limit_threads() -> None:

@@ -30,6 +30,12 @@ class Site:
         """How much work may share a job."""
         return min(_BATCH_SECONDS, 60 * self.max_runtime / (_TIME_MARGIN + 1))
 
+    @property
+    def launcher(self) -> list[str]:
+        words = shlex.split(self.mpi_launcher or "mpiexec")
+        # The one beside this Python belongs to the MPI library that it will load.
+        return [shutil.which(words[0], path=Path(sys.executable).parent) or words[0], *words[1:]]
+
     def minutes(self, order: Order, attempt: int) -> int:
         first = order.resources.minutes or 2 + _TIME_MARGIN * order.cost.seconds / 60
         return math.ceil(min(first * 2 ** min(attempt - 1, 20), self.max_runtime))
@@ -50,11 +56,9 @@ class Site:
     def job_options(self, order: Order, threads: int, resources: Any) -> list[str]:
         """The options of `cahnflow.pipeline.job` that follow from what a solve was granted."""
         ranks, seconds = threads, order.checkpoint_seconds
-        # The one beside this Python belongs to the MPI library that it will load.
-        launcher = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"]
         if self.mpi_launcher:
-            ranks, launcher = int(resources.get("tasks") or 1), shlex.split(self.mpi_launcher)
+            ranks = int(resources.get("tasks") or 1)
             # Often enough that a job gets somewhere before its limit, even if no signal reaches it.
             seconds = min(seconds, 60 * resources.runtime / 5)
-        launch = ["--launch", *launcher, "-n", str(ranks)] if ranks > 1 else []
+        launch = ["--launch", *self.launcher, "-n", str(ranks)] if ranks > 1 else []
         return ["--checkpoint-seconds", str(seconds), "--ranks", str(ranks), *launch]

@@ -1,9 +1,10 @@
 """The stages of one run, in this process and without Snakemake."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     comm, interval = MPI.COMM_WORLD, StudyFile.model_fields["checkpoint_seconds"].default
     run = Planner(Path(), lambda mesh: file_size(mesh, survey_file)).resolve(settings)
+    run = run.model_copy(update={"ranks": comm.size})
     sources = fingerprints(files_behind("solve", run.case))
     load_as_planned(sources, "since cahnflow was imported. Restart Python.")
     plan = Plan.model_construct(
@@ -34,33 +36,42 @@ def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
         runs={run.key: run},
         code={},
     )
-    left: Task | Exception | None = None
-    if comm.rank == 0:
-        try:
-            left = _prepare(plan, run.key)
-        except Exception as error:  # raised below on all ranks, so that none is left waiting
-            left = error
-    shared = comm.bcast(left)
-    if isinstance(shared, Exception):
-        raise left if isinstance(left, Exception) else shared
-    if shared:
-        Workshop(plan.results, comm, interval).do(shared)
+    workshop = partial(Workshop, plan.results, checkpoint_seconds=interval)
+    tasks = _on_first_rank(lambda: _prepare(plan, run.key, workshop(MPI.COMM_SELF)))
+    if tasks:
+        workshop(comm).do(tasks[0])
         PETSc.garbage_cleanup(comm)  # under MPI, dropped objects wait for this
+    for task in tasks[1:]:
+        _on_first_rank(partial(workshop(MPI.COMM_SELF).do, task))
     if comm.rank == 0:
         for doubt in doubts_about(plan, run.key):
             log.warning("%s", doubt.text)
     return Path(comm.bcast(comm.rank == 0 and plan.stored(run.key).folder))
 
 
-def _prepare(plan: Plan, key: str) -> Task | None:
-    """Make the run's inputs, and return its solve, unless the store has it."""
+def _prepare(plan: Plan, key: str, workshop: Workshop) -> list[Task]:
+    """Make the run's inputs. Returns its solve and what follows, unless the store has it."""
     if plan.catalogue.run(plan.runs[key]):
-        return None
+        return []
     agenda = Agenda(plan)
     for remark in agenda.remarks():
         log.warning("%s", remark)
-    workshop = Workshop(plan.results, MPI.COMM_SELF, plan.checkpoint_seconds)
-    for task in agenda.tasks.values():
-        if task.stage != "solve":
-            workshop.do(task)
-    return agenda.tasks.get(("solve", key))
+    tasks = list(agenda.tasks.values())
+    while tasks[0].stage != "solve":
+        workshop.do(tasks.pop(0))
+    return tasks
+
+
+def _on_first_rank[T](action: Callable[[], T]) -> T:
+    """All ranks get its result, or its exception, so that none is left waiting."""
+    comm = MPI.COMM_WORLD
+    outcome: T | Exception | None = None
+    if comm.rank == 0:
+        try:
+            outcome = action()
+        except Exception as error:
+            outcome = error
+    shared = comm.bcast(outcome)
+    if isinstance(shared, Exception):
+        raise outcome if isinstance(outcome, Exception) else shared
+    return cast(T, shared)

@@ -11,13 +11,14 @@ from mpi4py import MPI
 from cahnflow.planning.agenda import Task
 from cahnflow.planning.plan import PlannedRun
 from cahnflow.provenance.reach import code_digest, files_behind
+from cahnflow.refusal import InputError
 from cahnflow.runtime.digests import file_digest
 from cahnflow.runtime.files import write_json
 from cahnflow.store import inputs, work
 from cahnflow.store.catalogue import Catalogue, Exact, errors_stamp
 from cahnflow.store.checkpoints import manifests
-from cahnflow.store.layout import FINISHED, Results
-from cahnflow.store.progress import claiming
+from cahnflow.store.layout import FINISHED, SOLVED, Results
+from cahnflow.store.progress import claiming, note_waiting
 
 if TYPE_CHECKING:
     from cahnflow.domain.distributed import Domain
@@ -37,7 +38,9 @@ class Workshop:
         {
             "mesh": self._mesh,
             "velocity": self._velocity,
+            "scatter": self._scatter,
             "solve": self._solve,
+            "gather": self._gather,
             "errors": self._errors,
         }[task.stage](task)
 
@@ -53,6 +56,14 @@ class Workshop:
 
         folders = self._results.mesh(task.run.mesh_key), self._results.velocity(task.key)
         store_velocity(task.run.case, self._domain_of(task.run), *folders)
+
+    def _scatter(self, task: Task) -> None:
+        from cahnflow.solve.start import Start
+
+        with claiming(folder := self._results.work(task.run.work_key)):
+            if identity := self._take_over(task, folder):
+                Start(task.run.case, self._domain_of(task.run), folder, identity).prepare()
+            note_waiting(folder, "for its ranks")
 
     def _solve(self, task: Task) -> None:
         from cahnflow.solve.run import Folders, solve_run
@@ -70,10 +81,27 @@ class Workshop:
                     "corrections": run.edition.corrections,
                 }
                 solve_run(run.case, self._domain_of(run), folders, marks, self._interval)
-            if leader:
-                work.publish(folders.work, self.catalogue, run.key)
-                shutil.rmtree(folders.work, ignore_errors=True)
+            if leader and task.is_parallel and self._comm.size > 1:
+                note_waiting(folders.work, "for its pieces to be joined")
+            elif leader:
+                self._store(run, folders.work)
         self._comm.barrier()
+
+    def _gather(self, task: Task) -> None:
+        folder = self._results.work(task.run.work_key)
+        if folder.exists():  # or else one rank did the solve, and this too
+            with claiming(folder):
+                if self._take_over(task, folder):
+                    raise InputError("its solve has not finished. Start it again.")
+                self._store(task.run, folder)
+
+    def _store(self, run: PlannedRun, folder: Path) -> None:
+        from cahnflow.store.finishing import finish_run
+
+        if (folder / SOLVED).exists():
+            finish_run(folder, self._results.mesh(run.mesh_key))
+        work.publish(folder, self.catalogue, run.key)
+        shutil.rmtree(folder, ignore_errors=True)
 
     def _take_over(self, task: Task, folder: Path) -> str | None:
         """The identity under which to solve, or None if an earlier job has done so."""
@@ -84,7 +112,10 @@ class Workshop:
         mesh = inputs.mesh_record(self._results.mesh(run.mesh_key))["sha256"]
         identity = work.take_over(folder, run, mesh)
         if stored or work.is_finished(folder, identity):
+            (folder / SOLVED).unlink(missing_ok=True)
             log.info("Finished already, by an earlier job.")
+            return None
+        if work.is_solved(folder, identity):
             return None
         if task.shorter and not any(manifests(folder)):
             shorter = self._results.run(task.shorter)
@@ -119,7 +150,6 @@ class Workshop:
         periodic = run.case.boundary.periodic_axes
         if self._domain is None or self._domain[0] != (run.mesh_key, periodic):
             self._domain = None  # frees the last one first
-            folder = self._results.mesh(run.mesh_key)
-            whole = inputs.read_mesh(folder) if self._comm.rank == 0 else None
-            self._domain = (run.mesh_key, periodic), Domain(whole, self._comm, periodic)
+            mesh = inputs.open_mesh(self._results.mesh(run.mesh_key))
+            self._domain = (run.mesh_key, periodic), Domain(mesh, self._comm, periodic)
         return self._domain[1]

@@ -11,16 +11,19 @@ from cahnflow.planning.continuation import shorter_runs
 from cahnflow.planning.plan import Plan, PlannedRun
 from cahnflow.provenance.corrections import CORRECTIONS
 from cahnflow.provenance.recipe import Recipe
+from cahnflow.settings.case import FieldFile, MeshFile
 from cahnflow.store.catalogue import UNKNOWN_EDITION, Exact, Stored
 
-TASK_STAGES = ("mesh", "velocity", "solve", "errors")
+TASK_STAGES = ("mesh", "velocity", "scatter", "solve", "gather", "errors")
+RUN_STAGES = ("scatter", "solve", "gather")
+"""What needs whole files is kept out of a parallel solve, in serial jobs before and after it."""
 
 type Name = tuple[str, str]
 """Of a task: its stage and its key."""
 
 
 class Task(BaseModel):
-    """One mesh, velocity, solve or comparison."""
+    """One mesh, velocity, stage of a run, or comparison."""
 
     model_config = ConfigDict(defer_build=True)
 
@@ -41,8 +44,14 @@ class Task(BaseModel):
     @property
     def needs(self) -> list[Name]:
         if self.reference:
-            return [("solve", key) for key in dict.fromkeys([self.run.key, self.finest.key])]
-        return inputs_of(self.run)[: TASK_STAGES.index(self.stage)]
+            keys = dict.fromkeys([self.run.key, self.finest.key])
+            return [(stage, key) for key in keys for stage in RUN_STAGES]
+        earlier = TASK_STAGES[: TASK_STAGES.index(self.stage)]
+        return [name for name in tasks_of(self.run) if name[0] in earlier]
+
+    @property
+    def is_parallel(self) -> bool:
+        return costs.ranks(self.run) > 1
 
     @property
     def cost(self) -> costs.Cost:
@@ -50,11 +59,14 @@ class Task(BaseModel):
             return costs.comparison_cost(self.finest)
         if self.stage == "solve":
             return costs.solve_cost(self.run, costs.ranks(self.run))
-        return (costs.mesh_cost if self.stage == "mesh" else costs.velocity_cost)(self.run)
+        of_inputs = {"mesh": costs.mesh_cost, "velocity": costs.velocity_cost}
+        return of_inputs.get(self.stage, costs.whole_fields_cost)(self.run)
 
 
-def inputs_of(run: Recipe) -> list[Name]:
-    return [("mesh", run.mesh_key), *([("velocity", run.velocity_key)] if run.velocity_key else [])]
+def tasks_of(run: Recipe) -> list[Name]:
+    """All that it may take, in order."""
+    flow = [("velocity", run.velocity_key)] if run.velocity_key else []
+    return [("mesh", run.mesh_key), *flow, *((stage, run.key) for stage in RUN_STAGES)]
 
 
 def comparison_key(run: str, reference: str) -> str:
@@ -78,8 +90,7 @@ class Agenda:
     def of_study(self, study: str) -> list[Name]:
         """The tasks that a study waits for."""
         entry = self.plan.studies[study]
-        names = [name for key in entry.run_keys for name in inputs_of(self.plan.runs[key])]
-        names += [("solve", key) for key in entry.run_keys]
+        names = [name for key in entry.run_keys for name in tasks_of(self.plan.runs[key])]
         names += [("errors", comparison_key(*pair)) for pair in entry.comparisons]
         return [name for name in dict.fromkeys(names) if name in self.tasks]
 
@@ -122,9 +133,18 @@ class Agenda:
         for key, run in self.plan.runs.items():
             if not (current := stored[key]):
                 start = shorter.get(key)
-                self._add("solve", key, run, shorter=start and start.folder.name)
+                self._add_run(run, shorter=start.folder.name if start else None)
             elif afresh:
-                self._add("solve", key, run, supersedes=current.version)
+                self._add_run(run, supersedes=current.version)
+
+    def _add_run(self, run: PlannedRun, shorter: str | None = None, supersedes: int = 0) -> None:
+        case, parallel = run.case, costs.ranks(run) > 1
+        names_sides = isinstance(case.mesh, MeshFile) and case.boundary.named_sides
+        if parallel and (shorter or names_sides or isinstance(case.initial, FieldFile)):
+            self._add("scatter", run.key, run, shorter=shorter, supersedes=supersedes)
+        self._add("solve", run.key, run, shorter=shorter, supersedes=supersedes)
+        if parallel:
+            self._add("gather", run.key, run, supersedes=supersedes)
 
     def _add_comparisons(self) -> None:
         plan = self.plan

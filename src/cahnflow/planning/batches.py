@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from cahnflow.planning import costs
-from cahnflow.planning.agenda import TASK_STAGES, Agenda, Task
+from cahnflow.planning.agenda import RUN_STAGES, TASK_STAGES, Agenda, Task
 
 _JOBS_PER_CORE = 2  # estimates are rough, so a core that is done early should find another job
 
@@ -38,9 +38,7 @@ def batches(agenda: Agenda, cores: int | None, longest: float) -> Iterator[list[
 
 def _wants_own_job(task: Task) -> bool:
     asked = task.run.resources
-    return task.stage == "solve" and bool(
-        costs.ranks(task.run) > 1 or asked.minutes or asked.memory_mb
-    )
+    return task.stage in RUN_STAGES and bool(task.is_parallel or asked.minutes or asked.memory_mb)
 
 
 def _pack(tasks: list[Task], longest: float) -> Iterator[list[Task]]:

@@ -81,6 +81,16 @@ def velocity_cost(run: PlannedRun) -> Cost:
     )
 
 
+def whole_fields_cost(run: PlannedRun) -> Cost:
+    """Of the serial jobs before and after a parallel solve."""
+    nodes = run.size.cells * math.comb(
+        run.size.dimension + run.case.scheme.degree, run.size.dimension
+    )
+    return Cost(
+        _TASK_SECONDS + nodes * 1e-6 * len(run.case.time.saved_times), _PROCESS_MB + nodes * 3e-4
+    )
+
+
 def comparison_cost(reference: PlannedRun) -> Cost:
     weight = reference.size.cells * reference.case.scheme.degree**2 * (reference.size.dimension - 1)
     return Cost(_TASK_SECONDS + weight * 5e-6, _PROCESS_MB + weight * 8e-4)

@@ -39,6 +39,8 @@ def warnings(plan: Plan, study: Study) -> list[str]:
             "The reference draws other noise than its runs, so the errors do not measure "
             "convergence. Start from a formula or a file."
         )
+    if (missing := plan.results.missing_figures(study.name)).exists():
+        lines.append(missing.read_text(encoding="utf-8"))
     return lines
 
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from cahnflow.runtime.cache import cache_folder
 from cahnflow.runtime.digests import digest
 from cahnflow.runtime.files import write_json
-from cahnflow.runtime.locks import cache_folder
 from cahnflow.settings.case import MeshFile
 from cahnflow.settings.section import KeyedError
 from cahnflow.settings.sizes import MeshSize

@@ -6,13 +6,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cahnflow.planning.agenda import Name, comparison_key, inputs_of
+from cahnflow.planning.agenda import Name, comparison_key, tasks_of
 from cahnflow.planning.plan import Plan, PlannedRun
 from cahnflow.store.failures import Failure, read_failure
-from cahnflow.store.progress import ProgressNote, is_claimed, read_progress
+from cahnflow.store.progress import (
+    SILENCE_SECONDS,
+    ProgressNote,
+    is_claimed,
+    read_progress,
+    waiting_for,
+)
 
-# How long a job may be silent before it counts as dead, where no lock can tell.
-_SILENCE_SECONDS = 120
 _MOST_MESSAGES = 5
 
 
@@ -33,11 +37,13 @@ def run_state(
         return State("done", str(stored.folder))
     if is_claimed(work):
         return State("running", "setting up", read_progress(work))
-    if found := _first_failure(plan, [*inputs_of(run), ("solve", run.key)], invocation):
+    if found := _first_failure(plan, tasks_of(run), invocation):
         return State("failed", f"see {results.log(*found[0])}")
+    if reason := waiting_for(work):
+        return State("waiting", reason)
     # Some cluster file systems keep each node's locks to itself.
     note = read_progress(work)
-    if note and note.host != socket.gethostname() and time.time() - note.written < _SILENCE_SECONDS:
+    if note and note.host != socket.gethostname() and time.time() - note.written < SILENCE_SECONDS:
         return State("running", progress=note)
     if invocation or not work.exists():
         return State("waiting")
@@ -50,7 +56,7 @@ def tally(states: Iterable[State]) -> str:
 
 def explain_failures(plan: Plan, invocation: str) -> list[str]:
     """Each distinct message of an invocation, once, with the runs that it stopped."""
-    chains = [(key, [*inputs_of(run), ("solve", key)]) for key, run in plan.runs.items()]
+    chains = [(key, tasks_of(run)) for key, run in plan.runs.items()]
     chains += [
         (pair[0], [("errors", comparison_key(*pair))])
         for study in plan.studies.values()

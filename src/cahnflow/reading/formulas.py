@@ -102,6 +102,18 @@ def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
     return walk(formula, variables, on_arrays)
 
 
+def over_time(formula: str, variables: Mapping[str, Any]) -> Callable[[float], Any]:
+    """`evaluate` as a function of t. What does not depend on t is computed once."""
+
+    def call(name: str, *operands: Any) -> Any:
+        if not any(map(callable, operands)):
+            return on_arrays(name, *operands)
+        return lambda t: on_arrays(name, *(x(t) if callable(x) else x for x in operands))
+
+    result = walk(formula, {**variables, "t": float}, call)
+    return result if callable(result) else lambda _: result
+
+
 def on_arrays(name: str, *operands: Any) -> Any:
     import numpy as np
 

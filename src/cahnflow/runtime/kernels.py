@@ -1,5 +1,6 @@
 """Numba kernels, cached on disk and safe when many jobs share the cache."""
 
+import pickle
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,10 +10,12 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 from numpy.typing import NDArray
 
+from cahnflow.runtime.cache import cache_folder
 from cahnflow.runtime.digests import digest
-from cahnflow.runtime.locks import cache_folder, locked
+from cahnflow.runtime.files import replacing
 from cahnflow.runtime.sources import SOURCES, module_file
 
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
@@ -39,24 +42,35 @@ def unsigned(indices: NDArray[np.integer]) -> NDArray[np.uint32]:
 
 
 class _SharedCache(FunctionCache):
-    """Processes take turns at Numba's index, which would otherwise race, but compile at will."""
-
     def __init__(self, function: Callable[..., Any]) -> None:
         folder = _folder(function.__module__)
-        self._lock = folder / "lock"
         users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             super().__init__(function)
         finally:
             numba.config.CACHE_DIR = users_cache
+        origin = self._impl.filename_base, self._impl.locator.get_source_stamp(), numba.__version__
+        self._cache_file = _Files(Path(self.cache_path), origin)
 
-    def load_overload(self, *arguments: Any) -> Any:
-        with locked(self._lock):
-            return super().load_overload(*arguments)
 
-    def save_overload(self, *arguments: Any) -> None:
-        with locked(self._lock):
-            super().save_overload(*arguments)
+class _Files:
+    """One for each compiled function. Numba's own index would race, unless all took turns."""
+
+    def __init__(self, folder: Path, origin: object) -> None:
+        self._folder, self._origin = folder, origin
+
+    def load(self, key: object) -> Any:
+        try:
+            return pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: object, compiled: Any) -> None:
+        with replacing(self._path(key), durable=False) as partial:
+            partial.write_bytes(dumps(compiled))
+
+    def _path(self, key: object) -> Path:
+        return self._folder / f"{digest(repr(self._origin), repr(key))}.nbc"
 
 
 @cache

@@ -2,20 +2,12 @@
 
 import errno
 import fcntl
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}
-
-
-def cache_folder(name: str) -> Path:
-    """A folder for things that can always be made again."""
-    root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cahnflow"
-    folder = Path(os.environ.get("CAHNFLOW_CACHE") or root) / name
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+_KERNELS_ENOTSUPP = 524  # which Lustre and Cray's DVS let out
+_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, _KERNELS_ENOTSUPP}
 
 
 @contextmanager

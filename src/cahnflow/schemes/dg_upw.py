@@ -16,7 +16,7 @@ from cahnflow.geometry.simplices import Floats
 from cahnflow.runtime.forms import assemble_matrix
 from cahnflow.runtime.kernels import unsigned
 from cahnflow.schemes import ufl_terms
-from cahnflow.schemes.dg_upw_kernels import flux_kernels
+from cahnflow.schemes.dg_upw_kernels import flow_coefficients, flux_kernels
 from cahnflow.schemes.holding import Holding
 from cahnflow.schemes.layout import GhostedVector
 from cahnflow.schemes.model import Mobility
@@ -95,10 +95,8 @@ class DgUpw(VariationalScheme):
             return
         facets = self.domain.facets
         weights, basis, _ = facet_tables(self.domain.dimension, 2, _FACET_RULE)
-        at_nodes = np.einsum("fnx,fx->fn", velocity[facets.cells[:, 0]], facets.normals)
-        speeds = np.einsum("fqn,fn->fq", basis[facets.views[:, 0]], at_nodes)
-        self._coefficients[:, 0] = facets.areas * (np.maximum(speeds, 0) @ weights)
-        self._coefficients[:, 1] = facets.areas * (np.maximum(-speeds, 0) @ weights)
+        sides = facets.cells[:, 0], facets.views[:, 0], facets.normals, facets.areas
+        flow_coefficients(velocity, *sides, basis, weights, self._coefficients)
 
     def vertex_terms(self) -> VertexTerms | None:
         return self._terms if self._lumped else None
@@ -209,7 +207,7 @@ class DgUpw(VariationalScheme):
         w, psi = ufl.TrialFunction(vertices), ufl.TestFunction(vertices)
         products = u * phi, w * psi, u * psi, dot(grad(w), grad(psi))
         volumes, mass, moments, laplacian = self.domain.shared(
-            "dg-upw", lambda: [assemble_matrix(product * dx, comm) for product in products]
+            "dg-upw", lambda: [assemble_matrix(product * dx) for product in products]
         )
         self._terms, stiffness = VertexTerms(moments, mass, laplacian), self.law.kappa * laplacian
         implicit = self.potential.stabiliser * moments

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.kernels import kernel
 from cahnflow.schemes.compiled import value_of
@@ -23,6 +25,35 @@ def _upwinded(
         - (0.25 if degenerate else 1.0)
     )
     return m, mobility_slope(source, degenerate, 0), mobility_slope(sink, degenerate, 0)
+
+
+@kernel
+def flow_coefficients(
+    velocity: Floats,
+    cells: Indices,
+    views: Indices,
+    normals: Floats,
+    areas: Floats,
+    basis: Floats,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    """The integrals of (v.n)+ and (v.n)- over each facet. `basis` is [view, point, node]."""
+    at_nodes = np.empty(velocity.shape[1])
+    for f in range(len(cells)):
+        for node in range(len(at_nodes)):
+            speed = 0.0
+            for axis in range(normals.shape[1]):
+                speed += velocity[cells[f], node, axis] * normals[f, axis]
+            at_nodes[node] = speed
+        forward = backward = 0.0
+        for q in range(len(weights)):
+            speed = 0.0
+            for node in range(len(at_nodes)):
+                speed += basis[views[f], q, node] * at_nodes[node]
+            forward += weights[q] * max(speed, 0.0)
+            backward += weights[q] * max(-speed, 0.0)
+        out[f, 0], out[f, 1] = areas[f] * forward, areas[f] * backward
 
 
 @cache

@@ -76,9 +76,7 @@ class EdgeUpw(Scheme):
     def create_jacobian(self) -> PETSc.Mat:
         pairs = self.domain.space("P", 1, 2)
         couplings = ufl.inner(ufl.TrialFunction(pairs), ufl.TestFunction(pairs)) * ufl.dx
-        matrix = dolfinx.fem.petsc.assemble_matrix(
-            compile_form(couplings, self.domain.comm), kind="baij"
-        )
+        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(couplings), kind="baij")
         matrix.assemble()
         return matrix
 

@@ -54,7 +54,7 @@ class NodalScheme(VariationalScheme):
         test = ufl.TestFunction(space)
         self._mass = domain.shared(
             ("mass", family, degree),
-            lambda: assemble_matrix(ufl.TrialFunction(space) * test * dx, domain.comm),
+            lambda: assemble_matrix(ufl.TrialFunction(space) * test * dx),
         )
         self._nodal, self._moments = GhostedVector.of(space), GhostedVector.of(space)
         self._term = self.layout.vector()
@@ -111,7 +111,7 @@ class NodalScheme(VariationalScheme):
             numbers = fem.Constant(domain.mesh, (0.0, 0.0, 0.0))
             unknowns, tests = ufl.TrialFunction(self._pairs), ufl.TestFunction(self._pairs)
             form = self._linear_terms(unknowns, tests, v, numbers[0], numbers[1], numbers[2])
-            return compile_form(form, domain.comm), v, numbers
+            return compile_form(form), v, numbers
 
         self._linear_form, self._velocity, self._numbers = domain.shared(
             (self._settings, flowing), compile_with_its_inputs

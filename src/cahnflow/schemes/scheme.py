@@ -193,7 +193,7 @@ class Scheme(ABC):
         space = self.spaces[field]
 
         def integrate() -> Floats:
-            form = compile_form(ufl.TestFunction(space) * ufl.dx, self.domain.comm)
+            form = compile_form(ufl.TestFunction(space) * ufl.dx)
             vector = fem.assemble_vector(form)
             vector.scatter_reverse(la.InsertMode.add)
             return np.array(vector.array[: vector.index_map.size_local])

@@ -1,4 +1,4 @@
-"""One run from end to end: take its velocity, solve, and leave the result in its work folder."""
+"""One run from end to end: take its velocity, solve, and leave its pieces in the work folder."""
 
 import logging
 import platform
@@ -13,16 +13,16 @@ from mpi4py import MPI
 
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import load_flow
-from cahnflow.domain.initial import initial_values
 from cahnflow.domain.sides import Sides
 from cahnflow.settings.case import Case
 from cahnflow.settings.parameters import with_numbers
 from cahnflow.solve.loop import TimeLoop
+from cahnflow.solve.start import Start
 from cahnflow.stepping.shadow import Shadow
 from cahnflow.stepping.stepper import Stepper
 from cahnflow.store import inputs
 from cahnflow.store.checkpoints import WorkFolder
-from cahnflow.store.finishing import finish_run
+from cahnflow.store.finishing import note_solved
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +41,9 @@ def solve_run(
     """Collective. `marks` go into the record, and their `identity` into checkpoints."""
     began, comm = time.perf_counter(), domain.comm
     log.info("%s on %d cells and %d rank(s).", case.scheme.name, domain.cell_count, comm.size)
+    start = Start(case, domain, folders.work, marks["identity"])
     settings, case = case.model_dump(mode="json"), with_numbers(case)
-    sides = Sides(case, domain)
+    sides = Sides(case, domain, start.groups())
     flow = load_flow(case, folders.velocity, domain, sides) if folders.velocity else None
     work = WorkFolder(folders.work, marks["identity"], comm, domain.cell_numbers, domain.owned)
     with ExitStack() as opened:
@@ -54,13 +55,13 @@ def solve_run(
         if flow:
             progress.flux = flow.report.joined(progress.flux)
         if not loop.resumed:
-            loop.begin(initial_values(case.initial, scheme.law, domain, scheme.u_degree))
+            loop.begin(start.values())
         began -= progress.loop_seconds  # of earlier jobs
         divergence = loop.run(checkpoint_seconds)
         setup_seconds = time.perf_counter() - began - progress.loop_seconds
         for option in stepper.newton.unused_options():
             log.warning("solver.petsc: PETSc never read '%s'. Is it misspelt?", option)
-    peak_memory = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    memory = comm.allgather(_peak_memory_mb())
     if comm.rank > 0:
         return
     mesh = inputs.mesh_record(folders.mesh)
@@ -79,7 +80,8 @@ def solve_run(
         "ranks": comm.size,
         "setup_seconds": setup_seconds,
         "loop_seconds": progress.loop_seconds,
-        "memory_mb": peak_memory / (1024**2 if platform.system() == "Darwin" else 1024),
+        "memory_mb": sum(memory),
+        "largest_rank_mb": max(memory),
         "restarts": progress.restarts,
         "continued_from": progress.continued_from,
         "rejected_steps": progress.rejected_steps,
@@ -91,8 +93,13 @@ def solve_run(
         **marks,
         "versions": _versions(),
     }
-    finish_run(work, folders.mesh, progress.snapshot_times, record, scheme.continuous)
+    note_solved(work.path, record, progress.snapshot_times, scheme.continuous)
     log.info("Finished as %(status)s after %(steps)d steps and %(loop_seconds).1f s.", record)
+
+
+def _peak_memory_mb() -> float:
+    unit = 1024**2 if platform.system() == "Darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def _versions() -> dict[str, Any]:

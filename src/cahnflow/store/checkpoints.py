@@ -12,8 +12,8 @@ from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.runtime.digests import digest
 from cahnflow.runtime.files import read_json, read_record, write_json
 from cahnflow.store.history import Mark, verify_history
-from cahnflow.store.layout import HISTORY, MEMORY
-from cahnflow.store.pieces import DamagedError, read_pieces, write_piece
+from cahnflow.store.layout import HISTORY, MEMORY, snapshot_folder
+from cahnflow.store.pieces import DamagedError, check_pieces, read_pieces, write_piece
 from cahnflow.store.versions import FORMAT_VERSION, check_format
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class WorkFolder:
         self._checkpoints = path / "checkpoints"
 
     def snapshot(self, index: int) -> Path:
-        return self.path / "snapshots" / f"{index:05d}"
+        return snapshot_folder(self.path, index)
 
     def write_snapshot(self, index: int, fields: Mapping[str, Floats]) -> None:
         self._write(self.snapshot(index), fields)
@@ -102,7 +102,7 @@ class WorkFolder:
         leader = self._comm.rank == 0
         for folder in self._comm.bcast(self._newest_first() if leader else None):
             if progress := self._comm.bcast(self._examine(folder) if leader else None):
-                fields = read_pieces(folder, self._cells, self._cell_count)
+                fields = read_pieces(folder, self._cells)
                 self._drop_snapshots(len(progress.snapshot_times))
                 return progress, fields
         self._drop_snapshots(0)
@@ -116,7 +116,7 @@ class WorkFolder:
             progress = Progress(**manifest["progress"])
             verify_history(self.history, progress.history)
             for saved in [folder, *map(self.snapshot, range(len(progress.snapshot_times)))]:
-                read_pieces(saved, self._cells[:0], self._cell_count)
+                check_pieces(saved, self._cell_count)
             return progress
         except DamagedError as damage:
             log.warning("The checkpoint %s is damaged (%s); falling back.", folder, damage)

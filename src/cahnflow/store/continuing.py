@@ -13,7 +13,7 @@ from cahnflow.store.checkpoints import Progress, WorkFolder
 from cahnflow.store.history import mark_of
 from cahnflow.store.inputs import read_mesh
 from cahnflow.store.layout import HISTORY, MEMORY
-from cahnflow.store.pieces import read_pieces
+from cahnflow.store.pieces import check_pieces, read_pieces
 from cahnflow.store.runs import Run, snapshot_file
 from cahnflow.store.vtu import read_snapshot
 
@@ -57,5 +57,6 @@ def carry_on(folder: Path, saved_times: list[float], path: Path, identity: str) 
     a, b = range_of(record)
     state = {"x0": (read_snapshot(snapshot_file(shorter, None), mesh)["u"].values - a) / (b - a)}
     if (shorter.folder / MEMORY).exists():
-        state |= read_pieces(shorter.folder / MEMORY, cells, len(cells))
+        check_pieces(shorter.folder / MEMORY, len(cells))
+        state |= read_pieces(shorter.folder / MEMORY, cells)
     work.write_checkpoint(progress, state)

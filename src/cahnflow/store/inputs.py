@@ -1,7 +1,7 @@
 """The meshes and velocities that runs share. Each folder's record is written last."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,18 @@ from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
 from cahnflow.runtime.digests import file_digest
 from cahnflow.runtime.files import read_json, replacing, write_json
 from cahnflow.store.layout import MESH_RECORD, VELOCITY_RECORD
+from cahnflow.store.rows import StoredRows
 from cahnflow.store.versions import FORMAT_VERSION
 
 MESH_ARRAYS = "mesh.npz"
 _VELOCITY_ARRAY = "velocity.npy"
+
+
+class StoredMesh(NamedTuple):
+    """One that stays on disk."""
+
+    points: StoredRows
+    cells: StoredRows
 
 
 def write_mesh(folder: Path, mesh: SimplexMesh) -> None:
@@ -27,6 +35,10 @@ def read_mesh(folder: Path) -> SimplexMesh:
         return SimplexMesh(arrays["points"], arrays["cells"])
 
 
+def open_mesh(folder: Path) -> StoredMesh:
+    return StoredMesh(*(StoredRows(folder / MESH_ARRAYS, name) for name in StoredMesh._fields))
+
+
 def mesh_record(folder: Path) -> dict[str, Any]:
     return dict(read_json(folder / MESH_RECORD))
 
@@ -39,7 +51,7 @@ def write_velocity(folder: Path, values: Floats, report: dict[str, Any], mesh: P
 
 def read_velocity(folder: Path, cells: Indices | slice = slice(None)) -> Floats:
     """[cell, node, axis], of the given cells alone."""
-    return np.array(np.load(folder / _VELOCITY_ARRAY, mmap_mode="r")[cells])
+    return StoredRows(folder / _VELOCITY_ARRAY)[cells]
 
 
 def flux_report(folder: Path) -> dict[str, float]:

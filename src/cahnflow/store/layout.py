@@ -13,7 +13,13 @@ PATTERNS, DROPS, STRUCTURE_FACTOR = "patterns.csv", "drops.csv", "structure_fact
 SERIES = "fields.pvd"
 MEMORY = "memory"
 PROGRESS = "progress.json"
+SOLVED = "solved.json"
 FINISHED = "finished"
+WAITING = "waiting.txt"
+
+
+def snapshot_folder(work: Path, index: int) -> Path:
+    return work / "snapshots" / f"{index:05d}"
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,10 @@ class Results:
 
     def figures(self, study: str) -> Path:
         return self.root / study / "figures"
+
+    def missing_figures(self, study: str) -> Path:
+        """Exists if some could not be drawn, and says why."""
+        return self.figures(study) / "missing.txt"
 
     def figure_index(self, study: str) -> Path:
         """Each figure's files and caption."""

@@ -1,6 +1,7 @@
 """How a run under way shows that it is alive, and how far it is."""
 
 import logging
+import os
 import socket
 import time
 from collections.abc import Iterator
@@ -8,13 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from cahnflow.runtime.files import read_json, write_json
+from cahnflow.runtime.files import read_json, write_json, write_text
 from cahnflow.runtime.locks import locked
-from cahnflow.store.layout import PROGRESS
+from cahnflow.store.layout import PROGRESS, WAITING
 
 log = logging.getLogger(__name__)
 
-LOCK = "lock"
+LOCK, _OWNER = "lock", "lock.owner"
+SILENCE_SECONDS = 120
+"""How long a job may be silent before it counts as dead, where no lock can tell."""
 _LOG_SECONDS = 30.0
 
 
@@ -51,22 +54,58 @@ def claiming(work: Path) -> Iterator[None]:
     work.mkdir(parents=True, exist_ok=True)
     if is_claimed(work):
         log.info("Another job is still solving this run; waiting for it.")
-    with locked(work / LOCK):
+    with locked(work / LOCK) as exclusive:
+        while not exclusive and _owner_lives(work):
+            time.sleep(1)
         work.mkdir(parents=True, exist_ok=True)  # the other job removes it if it finishes
         (work / PROGRESS).unlink(missing_ok=True)
-        yield
+        (work / WAITING).unlink(missing_ok=True)
+        if not exclusive:
+            write_json(work / _OWNER, {"host": socket.gethostname(), "process": os.getpid()})
+        try:
+            yield
+        finally:  # or else it would seem to run on, seen from another machine
+            (work / PROGRESS).unlink(missing_ok=True)
+            (work / _OWNER).unlink(missing_ok=True)
+
+
+def note_waiting(work: Path, reason: str) -> None:
+    """Between two of a run's jobs, when it would seem to have stopped."""
+    write_text(work / WAITING, reason, durable=False)
+
+
+def waiting_for(work: Path) -> str | None:
+    try:
+        return (work / WAITING).read_text()
+    except OSError:
+        return None
 
 
 def is_claimed(work: Path) -> bool:
     if not (work / LOCK).exists():
         return False
     try:
-        with locked(work / LOCK, wait=False):
-            return False
+        with locked(work / LOCK, wait=False) as exclusive:
+            return not exclusive and _owner_lives(work)
     except BlockingIOError:
         return True
     except OSError:  # the folder has just gone, or is someone else's
         return False
+
+
+def _owner_lives(work: Path) -> bool:
+    """On a file system without locks. Of a process on another machine, only its notes tell."""
+    try:
+        owner, claimed = read_json(work / _OWNER), (work / _OWNER).stat().st_mtime
+        if owner["host"] == socket.gethostname():
+            os.kill(owner["process"], 0)
+            return True
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+    except PermissionError:
+        return True
+    note = read_progress(work)
+    return time.time() - (note.written if note else claimed) < SILENCE_SECONDS
 
 
 def read_progress(work: Path) -> ProgressNote | None:

@@ -4,6 +4,7 @@ import logging
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from cahnflow.provenance.first_release import SOLVER_CODES
 from cahnflow.provenance.recipe import Recipe
@@ -11,7 +12,7 @@ from cahnflow.runtime.files import read_record
 from cahnflow.settings.identity import settings_digest
 from cahnflow.store.catalogue import Catalogue
 from cahnflow.store.checkpoints import manifests
-from cahnflow.store.layout import FINISHED, RUN_RECORD
+from cahnflow.store.layout import FINISHED, RUN_RECORD, SOLVED
 from cahnflow.store.progress import LOCK
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 def take_over(work: Path, recipe: Recipe, mesh_digest: str) -> str:
     """The identity under which to work. What the folder holds under another is set aside."""
     identity = settings_digest(recipe.case, recipe.edition.key, mesh_digest)
-    records = [read_record(work / FINISHED / RUN_RECORD), *manifests(work)]
+    records = [read_record(work / FINISHED / RUN_RECORD), _solved(work), *manifests(work)]
     if not (found := {record.get("identity") for record in records if record}):
         return identity
     earlier = [] if recipe.edition.key else SOLVER_CODES
@@ -30,7 +31,7 @@ def take_over(work: Path, recipe: Recipe, mesh_digest: str) -> str:
     aside = Path(tempfile.mkdtemp(prefix=f"{work.name}.", dir=work.parent))
     shutil.copymode(work, aside)
     for path in work.iterdir():
-        if path.name != LOCK:
+        if path.stem != LOCK:
             path.rename(aside / path.name)
     log.warning("The checkpoints are from other settings or other code. They are now in %s.", aside)
     return identity
@@ -43,6 +44,15 @@ def is_finished(work: Path, identity: str) -> bool:
         return True
     shutil.rmtree(work / FINISHED, ignore_errors=True)
     return False
+
+
+def is_solved(work: Path, identity: str) -> bool:
+    """Whether only its pieces are left to join."""
+    return bool(_solved(work).get("identity") == identity)
+
+
+def _solved(work: Path) -> dict[str, Any]:
+    return dict((read_record(work / SOLVED) or {}).get("record", {}))
 
 
 def publish(work: Path, catalogue: Catalogue, key: str) -> None:

@@ -44,6 +44,7 @@ def read_xdmf(path: Path) -> meshio.Mesh:
 
 def load_hdf5() -> None:
     """Import h5py bound to its own HDF5, not to the other build that DOLFINx may have loaded."""
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # it only reads, and locks may fail
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
     try:

@@ -1,0 +1,1 @@
+"""Trying all that the jobs will need, where they will run."""

@@ -1,0 +1,22 @@
+# `cahnflow doctor --profile slurm`: one job, submitted as a solve on two ranks would be.
+
+from cahnflow.pipeline.process import module_command
+from cahnflow.pipeline.profile import require_launcher, site_of
+
+SITE = site_of(workflow)
+require_launcher(SITE)
+
+
+rule examination:
+    output:
+        config["findings"],
+    resources:
+        runtime=int(min(10, SITE.max_runtime)),
+        mem_mb_per_cpu=1000,
+        tasks=2,
+        mpi=SITE.mpi_launcher,
+    params:
+        command=module_command("cahnflow.doctor.examination"),
+        launcher=SITE.launcher,
+    shell:
+        "{params.command:q} {output:q} {params.launcher:q}"

@@ -1,0 +1,44 @@
+rule scatter:
+    """Before a parallel solve: its start, from a user's file or a shorter run."""
+    input:
+        earlier_jobs("scatter"),
+    output:
+        CONTEXT.receipt("scatter"),
+    log:
+        RESULTS.job_log("scatter", "{batch}"),
+    benchmark:
+        RESULTS.benchmark("scatter", "{batch}")
+    priority: BEFORE_SOLVES
+    conda:
+        ENVIRONMENT
+    resources:
+        runtime=minutes("scatter"),
+        mem_mb=memory("scatter"),
+        attempt=attempt_number,
+    params:
+        job=job_command("scatter"),
+    shell:
+        "{params.job:q} --attempt {resources.attempt} > {log:q} 2>&1"
+
+
+rule gather:
+    """After a parallel solve: the ranks' pieces, joined into the stored run."""
+    input:
+        earlier_jobs("gather"),
+    output:
+        CONTEXT.receipt("gather"),
+    log:
+        RESULTS.job_log("gather", "{batch}"),
+    benchmark:
+        RESULTS.benchmark("gather", "{batch}")
+    priority: BEFORE_SOLVES
+    conda:
+        ENVIRONMENT
+    resources:
+        runtime=minutes("gather"),
+        mem_mb=memory("gather"),
+        attempt=attempt_number,
+    params:
+        job=job_command("gather"),
+    shell:
+        "{params.job:q} --attempt {resources.attempt} > {log:q} 2>&1"
