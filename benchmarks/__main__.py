@@ -11,33 +11,35 @@ from cahnflow.pipeline.process import limit_threads
 def main() -> None:
     limit_threads()
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # which share their cases
-    from benchmarks import precision, solvers, workflow
+    from benchmarks import peer, precision, scaling, solvers, workflow
 
     usual = [
         solvers.baseline,
         precision.precision,
         solvers.formulas,
-        solvers.scaling,
+        solvers.unsteady,
+        scaling.scaling,
         solvers.tetrahedra,
         workflow.errors,
         workflow.planning,
         workflow.sweep,
         workflow.demo,
     ]
-    on_request = [solvers.cavity, solvers.reference, workflow.estimates]
+    on_request = [scaling.ranks, peer.peer, solvers.cavity, solvers.reference, workflow.estimates]
     known = {benchmark.__name__: benchmark for benchmark in usual + on_request}
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="\n".join(f"{name:12}{benchmark.__doc__}" for name, benchmark in known.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("names", nargs="*", help="the default is all but the last three")
+    parser.add_argument("names", nargs="*", help="the default is all but the last five")
     parser.add_argument("--share", type=float, default=1.0, help="run this share of the steps")
     parser.add_argument(
         "--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk"
     )
     parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
     parser.add_argument("--figure", type=Path, help="where to draw work against precision")
+    parser.add_argument("--peer-python", default=sys.executable, help="one that has py-pde")
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"no such benchmark: {', '.join(unknown)}")

@@ -29,8 +29,8 @@ def paper_case(study: str, changes: Settings | None = None) -> Settings:
     return apply(settings, {"time.frames": 0, "time.snapshots": [], **(changes or {})})
 
 
-def solve(settings: Settings, ranks: int = 1) -> Run:
-    results = tempfile.mkdtemp(dir=SCRATCH.name)
+def solve(settings: Settings, ranks: int = 1, folder: Path | None = None) -> Run:
+    results = str(folder or tempfile.mkdtemp(dir=SCRATCH.name))
     command = [sys.executable, "-m", "mpi4py", "-c", _SOLVE, json.dumps(settings), results]
     launch = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     printed = subprocess.run(launch + command, check=True, stdout=subprocess.PIPE, text=True).stdout

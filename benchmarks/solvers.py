@@ -1,4 +1,4 @@
-"""Time loops: against the baseline, across ranks and across sizes."""
+"""Time loops: against the baseline, and of single cases."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -50,25 +50,16 @@ def formulas(options: Namespace) -> Iterator[str]:
         yield f"{name}: {own:.2f} ms a step against {named:.2f}, {own / named:.2f} times as long"
 
 
-def scaling(options: Namespace) -> Iterator[str]:
-    """Two ranks against one, and ten times the cells."""
-    for scheme, small, large in (("dg-upw", 63, 200), ("fem", 126, 400)):
-        coarse, fine = (
-            _shortened(paper_case("aggregation", {"scheme": scheme, "mesh.cells": n}), options)
-            for n in (small, large)
-        )
-        warm_up(coarse)
-        few, one, two = solve(coarse), solve(fine), solve(fine, ranks=2)
-        yield (
-            f"{scheme}, n = {large}: {per_step(one):.1f} ms a step on one rank and "
-            f"{per_step(two):.1f} on two, {per_step(one) / per_step(two):.2f} times as fast"
-        )
-        memory = one.record["memory_mb"], few.record["memory_mb"]
-        yield (
-            f"{scheme}, n = {large} against {small}: {per_step(one) / per_step(few):.1f} times the "
-            f"time a step, {memory[0] / memory[1]:.1f} times the memory "
-            f"({memory[0]:.0f} and {memory[1]:.0f} MB)"
-        )
+def unsteady(options: Namespace) -> Iterator[str]:
+    """dg-upw in a cellular flow times cos 50t, against the steady flow: the best of three each."""
+    cells = ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"]
+    flows = [{"kind": "expression", "value": [c + f for c in cells]} for f in ("", "*cos(50*t)")]
+    for step in (1e-6, 1e-4):
+        time = {"time.step": step, "time.end": 1000 * step}
+        cases = [paper_case("aggregation", {"velocity": flow} | time) for flow in flows]
+        times = [[per_step(solve(_shortened(c, options))) for c in cases] for _ in range(3)]
+        steady, varying = map(min, zip(*times, strict=True))
+        yield f"step {step:g}: {varying:.2f} ms against {steady:.2f}, {varying / steady:.2f} times"
 
 
 def tetrahedra(options: Namespace) -> Iterator[str]:

@@ -13,23 +13,10 @@ from typing import Any
 import pandas as pd
 
 import cahnflow
-from benchmarks.known import contact_angle
+from benchmarks.known import PFHUB, PFHUB_TIMES, contact_angle
 
 type Row = tuple[Any, ...]
 
-_TIMES = (5, 10, 20, 100, 1000, 10000)
-# 1b's is a cosine-spectral solution of 200 x 200 modes and steps of 0.02; the others are uploads.
-_PFHUB = {
-    "1a": {
-        "MEMPHIS": (316.42, 297.76, 209.22, 135.22, 81.98, 34.70),
-        "MOOSE": (316.14, 295.74, 215.59, 140.61, 83.02, 34.13),
-    },
-    "1b": {"spectral": (317.02, 304.13, 209.42, 129.89, 73.98)},
-    "1c": {
-        "MOOSE": (31.61, 29.36, 21.37, 14.37, 8.34, 4.77),
-        "another MOOSE run": (31.41, 26.84, 21.29, 13.91, 8.69, 4.80),
-    },
-}
 _BINODALS = {2.5: 0.144794, 3: 0.070720, 4: 0.021248}
 
 
@@ -37,7 +24,7 @@ def main() -> None:
     results = Path(sys.argv[1] if sys.argv[1:] else "results-validation")
     study = Path(__file__).parents[1] / "config/validation.yaml"
     subprocess.run(["cahnflow", "run", str(study), "--config", f"results={results}"], check=True)
-    _print_table(("Case", "From", *(f"t = {t:,}" for t in _TIMES)), _pfhub(results))
+    _print_table(("Case", "From", *(f"t = {t:,}" for t in PFHUB_TIMES)), _pfhub(results))
     _print_table(("Case", "Run", "Ours", "Known"), _others(results))
 
 
@@ -47,11 +34,11 @@ def _runs(results: Path, study: str) -> Iterator[tuple[pd.Series, Any]]:
 
 
 def _pfhub(results: Path) -> Iterator[Row]:
-    for case, known in _PFHUB.items():
+    for case, known in PFHUB.items():
         for row, run in _runs(results, f"pfhub_{case}"):
             energy, scheme = run.history.set_index("t")["energy"], run.settings["scheme"]
             name = f"{scheme['name']} P{scheme['degree']}, {row['cells']:,} cells"
-            yield case, name, *(f"{energy[t]:.2f}" for t in _TIMES if t in energy.index)
+            yield case, name, *(f"{energy[t]:.2f}" for t in PFHUB_TIMES if t in energy.index)
         yield from ((case, f"*{name}*", *(f"{e:.2f}" for e in row)) for name, row in known.items())
 
 
