@@ -39,6 +39,7 @@ def main() -> None:
     )
     parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
     parser.add_argument("--figure", type=Path, help="where to draw work against precision")
+    parser.add_argument("--only", default="", help="a pattern for rows of scaling, such as 3D")
     parser.add_argument("--peer-python", default=sys.executable, help="one that has py-pde")
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):

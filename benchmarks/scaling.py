@@ -1,5 +1,6 @@
 """How time, memory and iterations follow the cells and the ranks."""
 
+import re
 import shutil
 from argparse import Namespace
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ _DROP = {
 def scaling(options: Namespace) -> Iterator[str]:
     """Ten times the cells, and two ranks against one, with short and long steps, in 2D and 3D."""
     for dimension, meshes in _MESHES.items():
-        for scheme in _SCHEMES:
+        for scheme in (s for s in _SCHEMES if re.search(options.only, f"{dimension}D, {s}")):
             warm_up(_case(scheme, meshes[0], 1e-6, 2))
             for step, steps in (1e-6, 16), (1e-5 if scheme == "dg-upw" else 1e-4, 8):
                 small, large = (_case(scheme, mesh, step, steps) for mesh in meshes)

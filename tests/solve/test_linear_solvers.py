@@ -6,7 +6,7 @@ import mpi4py.MPI  # noqa: F401  (PETSc finds its library through it)
 import pytest
 
 import cahnflow
-from cahnflow.algebra.linear import MATRIX_FREE, Ladder, LinearSolver
+from cahnflow.algebra.linear import Ladder, LinearSolver, matrix_free
 from support.cases import assert_same_run, formula, small_case
 from support.processes import call, on_ranks
 
@@ -79,7 +79,7 @@ def test_only_a_stiff_run_takes_to_multigrid(solve):
 
 def test_a_run_comes_down_the_ladder_only_for_much_easier_steps():
     quick, sturdy = (LinearSolver(name, {}, 1) for name in ("quick", "sturdy"))
-    ladder = Ladder([MATRIX_FREE, quick, sturdy])
+    ladder = Ladder([matrix_free(1), quick, sturdy])
     ladder.climb(10)
     ladder.climb(10)
     assert ladder.at_top and not ladder.descend(1)

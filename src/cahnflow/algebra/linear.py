@@ -12,6 +12,7 @@ from cahnflow.schemes.scheme import Scheme
 _QUICK_LU = {2: 100_000, 3: 20_000}
 _AFFORDABLE_LU = {2: 1_000_000, 3: 150_000}
 _LEAST_FOR_MULTIGRID = 20_000
+_CACHED = 150_000
 _MOST_ITERATIONS = 300
 _EASIER = 30
 
@@ -26,10 +27,13 @@ class LinearSolver(NamedTuple):
     iteration_cost: float = 1.0
 
 
-MATRIX_FREE = LinearSolver(
-    "BiCGStab on u", {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}, 0, patience=12
-)
-MULTIGRID = "multigrid"
+MATRIX_FREE, MULTIGRID = "BiCGStab on u", "multigrid"
+
+
+def matrix_free(unknowns: int) -> LinearSolver:
+    """Its iterations are cheap beside a matrix's only while they stay in the cache."""
+    options = {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}
+    return LinearSolver(MATRIX_FREE, options, 0, 12 if unknowns <= _CACHED else 5)
 
 
 class Ladder:
@@ -38,7 +42,7 @@ class Ladder:
     def __init__(self, solvers: list[LinearSolver]) -> None:
         self._solvers = solvers
         self._height = 0
-        self._too_hard = [0.0 if solver is MATRIX_FREE else math.inf for solver in solvers]
+        self._too_hard = [0.0 if solver.name == MATRIX_FREE else math.inf for solver in solvers]
         """For each solver, the least first residual of a step at which it was given up.
 
         A run that has paid for its matrices keeps them.

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from cahnflow.algebra.coarsening import levels_of
 from cahnflow.algebra.convergence import Convergence, Reason
 from cahnflow.algebra.jacobians import Jacobian, KeptMatrix, Need
-from cahnflow.algebra.linear import MATRIX_FREE, MULTIGRID, Ladder, linear_solvers
+from cahnflow.algebra.linear import MATRIX_FREE, MULTIGRID, Ladder, linear_solvers, matrix_free
 from cahnflow.algebra.matrix_free import MatrixFree
 from cahnflow.algebra.multigrid import Multigrid
 from cahnflow.algebra.reuse import digits
@@ -40,7 +40,7 @@ class Newton:
         solvers = linear_solvers(scheme, self._chosen)
         self._jacobian: Jacobian
         if not self._chosen and (condensed := scheme.condensed()):
-            solvers.insert(0, MATRIX_FREE)
+            solvers.insert(0, matrix_free(self._x.vec.getSize()))
             self._jacobian = MatrixFree(scheme, condensed)
         else:
             self._jacobian = KeptMatrix(scheme, self._x.array, self.counts)
@@ -61,7 +61,7 @@ class Newton:
 
     def solve(self, x: GhostedVector, *, careful: bool = False) -> None:
         """Improve the guess in `x`. With `careful`, keep no matrix and search along each update."""
-        if careful and self._ladder.solver is MATRIX_FREE:
+        if careful and self.solver_name == MATRIX_FREE:
             self._escalate()
         elif not careful and self._ladder.descend(self._difficulty):
             self._change_solver()
