@@ -115,7 +115,7 @@ def test_the_workflow_gives_tables_figures_and_a_report(finished):
     for name in ("fields.png", "height.png", "streamlines.png", "convergence.pdf", "animation.gif"):
         assert (results / "stirred up/figures" / name).stat().st_size > 1000
     assert len(list(results.glob("_store/logs/solve/*.log"))) == 4
-    assert len(list(results.glob("_store/benchmarks/*/*.tsv"))) == 12
+    assert len(list(results.glob("_store/benchmarks/*/*.tsv"))) == 13
     assert "1 of 1 diverged" in (results / "report.html").read_text()
     assert list(pd.read_csv(results / "wild/runs.csv")["status"]) == ["diverged"]
     assert cli(finished, "status").endswith("1 diverged, 3 done\n")
@@ -220,7 +220,7 @@ def test_a_mesh_files_content_reruns_its_run(copy):
 def test_the_lid_reruns_stokes_and_its_runs(copy):
     copy.edit(('lid: "1"', 'lid: "2"'))
     solves = "solve dg-upw/4", "solve dg-upw/6", "solve fem/12"
-    assert copy.reruns() == jobs(*["velocity"] * 3, *solves, *ERRORS, *AFTER_STIRRED)
+    assert copy.reruns() == jobs(*["velocity"] * 3, *solves, "gather", *ERRORS, *AFTER_STIRRED)
 
 
 def test_clean_lists_and_then_removes_only_what_is_unused(copy):

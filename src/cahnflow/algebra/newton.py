@@ -79,6 +79,8 @@ class Newton:
         self._jacobian.record_step()
         if reason == Reason.CONVERGED_FNORM_ABS:
             self._scheme.settle(x, self._residual)
+        elif reason == Reason.CONVERGED_SNORM_RELATIVE:
+            self._scheme.settle_mass(x, self._residual)
         x.update_ghosts()
 
     def solve_linearised(self, load: GhostedVector, out: GhostedVector) -> None:

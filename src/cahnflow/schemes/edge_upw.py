@@ -114,6 +114,13 @@ class EdgeUpw(Scheme):
             rest[abs(rest) > np.minimum(abs(u), abs(1 - u)) / 2] = 0
         u -= rest
 
+    def settle_mass(self, x: GhostedVector, residual: GhostedVector) -> None:
+        u = x.owned[0::2]
+        room = np.maximum(u * (1 - u), 0) if self.holding else np.ones_like(u)
+        excess, space = map(self.domain.total, (residual.owned[0::2], self._volumes * room))
+        if abs(excess) < space:
+            u -= excess / space * room
+
     def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
         super().extrapolate(base, x, by, out)
         if self.holding:

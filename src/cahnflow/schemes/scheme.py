@@ -168,6 +168,9 @@ class Scheme(ABC):
     def settle(self, x: GhostedVector, residual: GhostedVector) -> None:
         """Finish a solution whose residual is within the tolerance."""
 
+    def settle_mass(self, x: GhostedVector, residual: GhostedVector) -> None:
+        """Finish one whose residual is mostly round-off in the fluxes, so only its sum tells."""
+
     def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
         """Go on from the solution `x` of the step just taken, by a multiple of that step."""
         np.add(x.array, by * (x.array - base.array), out=out.array)
