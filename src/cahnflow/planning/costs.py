@@ -11,12 +11,13 @@ START_SECONDS = 3.0
 """Of a process, which its tasks share. The costs below leave it out."""
 _TASK_SECONDS = 0.1
 _PROCESS_MB = 300.0
-_SECONDS_PER_STEP = 3e-4
-_SECONDS_PER_ENTRY = 2.5e-8
-_SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 6e-6
+_SECONDS_PER_STEP = 1.5e-4
+_SECONDS_PER_ENTRY = 1.9e-8
+_SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 1e-6
 _SECONDS_PER_ENTRY_OF_SUBSTEP = 6e-9
-_SHADOW_SHARE = {"eyre": 0.25, "sdirk2": 0.5}  # of the time, added to estimate the time error
-_BYTES_PER_ENTRY = 180.0
+_STAGES = {"eyre": 1.0, "sdirk2": 2.4}  # with their estimates of the time error
+_MOST_EFFORT = 30.0
+_BYTES_PER_ENTRY = 200.0
 _ENTRIES_PER_RANK = 2_000_000
 _MOST_RANKS = 32
 _MOST_ADAPTIVE_STEPS = {"eyre": 5_000, "sdirk2": 500}
@@ -54,16 +55,25 @@ def substeps(run: PlannedRun) -> int:
 
 
 def solve_cost(run: PlannedRun, ranks: int) -> Cost:
-    entries = _matrix_entries(run)
-    # Moving fronts and chosen steps are harder to extrapolate, and need more iterations.
-    effort = 2 if run.velocity_key or run.case.time.adaptive else 1
-    stages = 2 if run.case.time_method == "sdirk2" else 1
-    work = effort * stages * _SECONDS_PER_ENTRY * entries
+    entries, stages = _matrix_entries(run), _STAGES[run.case.time_method]
+    work = _effort(run) * stages * _SECONDS_PER_ENTRY * entries
     work += _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * run.size.cells * run.case.unsteady_flow
+    # The set-up and the rough first steps cost as much as twenty others.
     seconds = (steps(run) + 20) * (stages * _SECONDS_PER_STEP + work / ranks**0.7)
     seconds += substeps(run) * _SECONDS_PER_ENTRY_OF_SUBSTEP * entries / ranks**0.7
-    seconds = _TASK_SECONDS + seconds * (1 + _SHADOW_SHARE[run.case.time_method])
-    return Cost(seconds, _PROCESS_MB * ranks + _BYTES_PER_ENTRY * entries / 1e6)
+    return Cost(_TASK_SECONDS + seconds, _PROCESS_MB * ranks + _BYTES_PER_ENTRY * entries / 1e6)
+
+
+def _effort(run: PlannedRun) -> float:
+    """How much harder than a short step its steps are to solve."""
+    case, h = run.case, run.size.thinnest / run.case.scheme.degree
+    if case.time.adaptive:
+        return 2.0
+    kappa = case.model.kappa or (case.model.epsilon or 0) ** 2
+    stiffness = case.time.step * kappa / case.model.peclet / h / h / h / h
+    implicit_flow = run.velocity_key and not case.scheme.explicit_transport
+    courant = (top_speed(run) or 0) * case.time.step / h if implicit_flow else 0
+    return min(1 + 0.4 * math.log10(1 + stiffness) + courant * courant / 6, _MOST_EFFORT)
 
 
 def mesh_cost(run: PlannedRun) -> Cost:
