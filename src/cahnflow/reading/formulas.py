@@ -3,12 +3,12 @@
 import ast
 import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
-from cahnflow.reading import limits
+from cahnflow.reading.habits import Respeller
+from cahnflow.reading.typed import Typed, too_deep
 from cahnflow.refusal import InputError, excerpt, suggest
 
 type Arithmetic = Callable[..., Any]
@@ -40,33 +40,23 @@ OPERATORS: dict[type[ast.AST], str] = {
     ast.LtE: "less_equal",
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
+    ast.Eq: "equal",
+    ast.NotEq: "not_equal",
 }
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\()")
-_TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u03c0": "pi"})
+_ARITIES = {name: count for name, (_, count) in FUNCTIONS.items()}
 
 
 @lru_cache(maxsize=1024)
 def normalise(text: str) -> str:
     """Check its syntax and spell it one way, so that retyping it changes no run's identity."""
-    _check_length(text)
-    if "#" in text:
-        raise InputError(f"the formula {excerpt(text)} may not contain '#'. Remove the comment.")
+    typed = Typed(text)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = _parse(" ".join(text.lower().translate(_TYPOGRAPHY).split()))
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    except (SyntaxError, ValueError) as error:
-        if "too many nested" in str(error):
-            raise _too_deep() from None
-        raise InputError(
-            f"cannot read the formula {excerpt(text)}. Check its brackets, and write every "
-            "product with *, as in 2*x."
-        ) from None
-    _check(tree, depth=0)
-    # Jobs check this spelling again, so it too must be within the limit.
-    _check_length(spelled := ast.unparse(tree))
-    return spelled
+        spelled = ast.unparse(Respeller(typed, _ARITIES)(typed.tree()))
+    except RecursionError:
+        raise too_deep() from None
+    # Jobs check this spelling again, so it too must be within the limits.
+    return spelled if spelled == text else normalise(spelled)
 
 
 @lru_cache(maxsize=1024)
@@ -148,46 +138,3 @@ def _parse(text: str) -> ast.expr:
 
 
 _parse_checked = lru_cache(maxsize=1024)(_parse)
-
-
-def _check_length(text: str) -> None:
-    if (length := len("".join(text.split()))) > limits.FORMULA_LENGTH:
-        raise InputError(
-            f"the formula has {length:,} characters; the limit is {limits.FORMULA_LENGTH:,}."
-        )
-
-
-def _too_deep() -> InputError:
-    return InputError(
-        f"the formula is nested past the limit of {limits.FORMULA_DEPTH} levels. Each term of a "
-        "sum is a level, so bracket a long sum in groups."
-    )
-
-
-def _check(node: ast.expr, depth: int) -> None:
-    if depth > limits.FORMULA_DEPTH:
-        raise _too_deep()
-    operands: list[ast.expr] = []
-    match node:
-        case ast.Constant(int() | float() as number) if not isinstance(number, bool):
-            if abs(number) > 1e300:
-                raise InputError("the formula holds a number too large to compute with.")
-            node.value = int(number) if abs(number) < 1e15 and number % 1 == 0 else float(number)
-        case ast.Name():
-            pass
-        case ast.UnaryOp(operator, operand) if type(operator) in OPERATORS:
-            operands = [operand]
-        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
-            operands = [left, right]
-        case ast.Call(ast.Name(name), operands, []):
-            if name not in FUNCTIONS:
-                raise InputError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
-            if len(operands) != (wanted := FUNCTIONS[name][1]):
-                raise InputError(f"{name} takes {wanted} argument(s), not {len(operands)}.")
-        case _:
-            raise InputError(
-                f"a formula may not contain {type(node).__name__} syntax. Use numbers with a "
-                "decimal point, variables, + - * / ^ % < >, and functions like sin."
-            )
-    for operand in operands:
-        _check(operand, depth + 1)
