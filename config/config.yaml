@@ -2,7 +2,7 @@
 results: results
 studies:
   # Strong convection, where only edge-upw keeps both the bounds and the drops.
-  # This and the next study are the paper's, at full size.
+  # This and the next study are the paper's, at full size. Its thin interface draws a warning.
   rotation:
     mesh: {shape: disk, radius: 1, h: 0.04}
     model: {epsilon: 0.001}

@@ -8,6 +8,7 @@ from cahnflow.planning.sweeps import Range
 from cahnflow.provenance.reach import DERIVED_STAGES, files_behind, files_of_all_runs
 from cahnflow.settings.boundary import Boundary
 from cahnflow.settings.case import Case, Model, Solver, Time
+from cahnflow.settings.section import PLANNERS_KEYS
 from cahnflow.settings.study_file import Figures, Resources, StudyEntry, StudyFile
 from support.cases import ROOT
 from support.processes import call
@@ -30,7 +31,8 @@ def test_imports_between_packages_form_no_cycle():
     order = list(graphlib.TopologicalSorter(graph).static_order())  # raises on a cycle
     assert order.index("reading") < order.index("settings") < order.index("planning")
     assert not graph["solve"] & {"planning", "pipeline"}
-    for reader in ("store", "analysis", "figures", "report"):
+    assert "store" not in graph["importers"]
+    for reader in ("importers", "store", "analysis", "figures", "report"):
         assert not graph[reader] & {*SOLVING}
 
 
@@ -54,10 +56,10 @@ def test_every_file_of_the_numerics_is_reached():
     reached = {*files_of_all_runs(), *(f for stage in DERIVED_STAGES for f in files_behind(stage))}
     numerics = {
         path.relative_to(PACKAGE).as_posix()
-        for package in (*SOLVING, "geometry", "analysis", "figures")
+        for package in (*SOLVING, "geometry", "importers", "trials", "analysis", "figures")
         for path in (PACKAGE / package).rglob("[!_]*.py")
     }
-    assert numerics - reached == {"geometry/quality.py"}  # which only the planner asks
+    assert not numerics - reached
 
 
 def test_the_shipped_schema_is_current():
@@ -81,4 +83,4 @@ def test_every_setting_is_documented():
         Range,
     ]:
         for key, field in section.model_fields.items():
-            assert key == "sha256" or re.search(rf"[`.]{field.alias or key}[`:]", manual), key
+            assert key in PLANNERS_KEYS or re.search(rf"[`.]{field.alias or key}[`:]", manual), key

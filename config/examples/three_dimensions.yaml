@@ -7,7 +7,7 @@ studies:
     velocity: {kind: cavity} # the top side, z = 1, slides along x
     time: {step: 0.05, end: 0.5}
     sweep:
-      scheme.name: [edge-upw, dg-upw, fem, dg-sip]
+      scheme.name: [edge-upw, fem, dg-sip] # dg-upw needs a mesh by Gmsh, as below
 
   ball:
     mesh: {shape: ball, radius: 1, h: 0.5}

@@ -18,7 +18,9 @@ def main() -> None:
         # All after the study file is Snakemake's, which argparse would try to understand.
         named = len(words) > 1 and not words[1].startswith("-")
         given = parser.parse_args(words[: 1 + named])
-        given.options = words[1 + named :]
+        given.assignments, given.options = _take_assignments(words[1 + named :])
+        if not named and given.options[:1] and given.options[0].endswith((".yaml", ".yml")):
+            given.study = Path(given.options.pop(0))
         for before, word in pairwise(given.options):
             if word.endswith((".yaml", ".yml")) and "=" not in word and "profile" not in before:
                 parser.error(f"put the study file first: cahnflow run {word} [OPTION...]")
@@ -34,6 +36,21 @@ def main() -> None:
         sys.exit(f"cahnflow: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _take_assignments(words: list[str]) -> tuple[list[str], list[str]]:
+    """The values of --set, and the other words."""
+    parser = argparse.ArgumentParser(prog="cahnflow run", add_help=False, allow_abbrev=False)
+    _add_assignments(parser)
+    ours, others = parser.parse_known_args(words)
+    return ours.assignments, others
+
+
+def _add_assignments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set", action="append", default=[], dest="assignments", metavar="KEY=VALUE",
+        help="override a setting in every study, as in model.epsilon=0.02; may be repeated",
+    )  # fmt: skip
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -52,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
                 "study", nargs="?", type=Path, default=DEFAULT_STUDY, metavar="STUDY.yaml",
                 help="the default is %(default)s",
             )  # fmt: skip
+            _add_assignments(command)
         return command
 
     init = add("init", "write a small study.yaml to start from", study=False)

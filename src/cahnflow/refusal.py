@@ -1,11 +1,22 @@
-"""The one exception that reaches users as a message instead of a traceback."""
+"""What users are told: the one exception that is a message and no traceback, and doubts."""
 
 import difflib
 from collections.abc import Iterable
+from typing import NamedTuple
+
+REFUSAL, NOTE = "refusal", "note"
+"""The two kinds of doubt that are no warning."""
 
 
 class InputError(ValueError):
     """Something the user gave cannot be used; the text names the cause and the mend."""
+
+
+class Doubt(NamedTuple):
+    kind: str
+    size: float
+    """Of several of a kind, the largest is shown."""
+    text: str
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -80,7 +80,6 @@ def test_vtu_and_xdmf_in_either_orientation(tmp_path, suffix, dimension):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"RecombineAll": 1}, "quadrilaterals"),
         ({"ElementOrder": 2}, "curved"),
         ({"meshed": 1}, "empty"),
         ({"dimension": 3, "meshed": 2}, "no tetrahedra"),
@@ -109,7 +108,6 @@ def test_parts_that_touch_without_sharing_nodes_are_refused(tmp_path):
             [("triangle", [[0, 1, 2], [0, 1, 4]])],
             r"1 zero-volume cell\(s\), the first near \(1, 0\)",
         ),
-        ([("quad", [[0, 1, 2, 3]])], "quadrilaterals"),
         ([("triangle6", [[0, 4, 3, 1, 2, 5]])], "curved"),
     ],
 )

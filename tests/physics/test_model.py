@@ -5,7 +5,7 @@ import pytest
 
 import cahnflow
 from cahnflow import InputError
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from support.cases import SCHEMES, VORTEX, assert_same_run, formula, small_case
 from support.stages import solve_and_tabulate
 
@@ -200,7 +200,7 @@ def test_a_source_that_breaks_the_bounds_is_reported(plan, scheme):
     assert (record["max_u"], record["produced"] + 0.9) == pytest.approx(
         [0.9 * np.exp(0.2)] * 2, rel=1e-3
     )
-    (line,) = warnings(made, made.studies["study"])
+    (line,) = review(made, made.studies["study"]).warnings
     assert "with its source, u left [0, 1]" in line
 
 
@@ -239,7 +239,7 @@ def test_parameters_reach_every_formula_and_can_be_swept(plan, solve):
     )
     solve_and_tabulate(made)
     assert len(made.velocities) == 2
-    assert warnings(made, made.studies["study"]) == [
+    assert review(made, made.studies["study"]).warnings == [
         "parameters.idle is swept, but no formula uses it."
     ]
     last = made.studies["study"].rows[-1]

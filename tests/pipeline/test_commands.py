@@ -49,6 +49,16 @@ def test_run_finds_the_packaged_profile(tmp_path):
     assert "srun --mpi=pmi2 -n 2 " in printed
 
 
+def test_overrides_reach_the_jobs(tmp_path):
+    write_study(tmp_path, {"s": small_case()})
+    overrides = "--set", "model.epsilon=0.07", "--config", "studies={s: {time: {end: 0.002}}}"
+    cli(tmp_path, "run", "--until", "solve", *overrides)
+    (folder,) = tmp_path.glob("results/_store/runs/*")
+    run = cahnflow.load(folder)
+    assert run.settings["model"]["epsilon"] == 0.07
+    assert run.history["time"].iloc[-1] == pytest.approx(0.002)
+
+
 def test_a_refusal_comes_last_and_once_and_holds_up_no_other_run(tmp_path):
     flows = [formula(["x", "y"]), formula(VORTEX)]
     sweep = {"model.peclet": [3], "velocity": flows}

@@ -15,7 +15,7 @@ def seeds(count):
 
 @pytest.mark.parametrize(
     ("site", "runs", "jobs"),
-    [(CLUSTER, 30, 1), (CLUSTER, 2000, 4), (Site(cores=2), 200, 4), (Site(cores=64), 3, 1)],
+    [(CLUSTER, 30, 1), (CLUSTER, 1998, 3), (Site(cores=2), 200, 4), (Site(cores=64), 3, 1)],
 )
 def test_small_runs_share_few_jobs_evenly(plan, site, runs, jobs):
     orders = solve_orders(made := plan(**SMALL, sweep=seeds(runs)), site)

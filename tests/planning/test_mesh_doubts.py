@@ -7,7 +7,7 @@ from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.quality import survey
 from cahnflow.geometry.simplices import SimplexMesh
 from cahnflow.planning import costs
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.reading import formulas
 from cahnflow.reading.scalars import value_at
 from cahnflow.settings.case import Block, Round
@@ -34,7 +34,7 @@ def shaken_chequers():
 def test_dg_upw_alone_is_warned_of_a_bad_mesh(plan, tmp_path, mesh, fault):
     sweep = {"scheme.name": ["dg-upw", "edge-upw"]}
     made = plan(mesh=save_mesh(tmp_path / "mesh.vtu", mesh()), sweep=sweep)
-    lines = warnings(made, made.studies["study"])
+    lines = review(made, made.studies["study"]).warnings
     assert [(fault in line, line.split(":")[0]) for line in lines] == [
         (True, "scheme.name=dg-upw")
     ] * bool(fault)

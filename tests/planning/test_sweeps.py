@@ -2,7 +2,7 @@ import jsonschema
 import pytest
 
 from cahnflow.commands.schema import schema_text
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.planning.planner import plan_file, plan_studies
 from cahnflow.reading.text import read_text
 from cahnflow.reading.yaml_file import parse_yaml
@@ -54,8 +54,8 @@ def test_each_case_has_the_reference_with_its_own_physics(plan):
 
 def test_a_reference_with_other_noise_gets_a_warning(plan):
     in_space, in_time = plan(reference={"mesh.cells": 16}), plan(reference={"time.step": 1e-4})
-    assert "other noise" in warnings(in_space, in_space.studies["study"])[0]
-    assert warnings(in_time, in_time.studies["study"]) == []
+    assert "other noise" in review(in_space, in_space.studies["study"]).warnings[0]
+    assert review(in_time, in_time.studies["study"]).warnings == []
 
 
 def test_equal_runs_in_two_studies_are_one(tmp_path):

@@ -58,7 +58,7 @@ def test_comments_docstrings_and_formatting_change_nothing(checkout, study):
         ("stepping/sdirk2.py", {"edge"}),
         ("domain/stokes.py", {"cavity"}),
         ("domain/conservation.py", {"stirred", "cavity"}),
-        ("store/xdmf.py", {"imported"}),
+        ("importers/xdmf.py", {"imported"}),
         ("algebra/newton.py", {*RUNS}),
         ("planning/costs.py", set()),
         ("reading/limits.py", set()),

@@ -13,7 +13,7 @@ from cahnflow.domain.meshes import build_mesh
 from cahnflow.geometry.simplices import SimplexMesh, quadrature, tabulate
 from cahnflow.runtime.forms import assemble_matrix
 from cahnflow.settings.case import Block, Round
-from cahnflow.store.runs import final_field
+from cahnflow.store.runs import field_at
 from support.cases import ROOT, SCHEMES, VORTEX, formula, save_mesh
 from support.processes import solve_on_ranks
 from support.schemes import scheme_on
@@ -56,7 +56,7 @@ def error_in_a_small_wave(solve, scheme, cells):
     )
     rate = end / steps * k2 / 4
     factor = ((1 + rate) / (1 + rate * (epsilon**2 * k2 + 0.75))) ** steps
-    field, (places, weights) = final_field(run), quadrature(2, 6)
+    field, (places, weights) = field_at(run), quadrature(2, 6)
     wave = factor * np.cos(np.pi * field.mesh.positions(places)).prod(axis=2)
     computed = (field.values @ tabulate(field.degree, places)[0].T - 0.5) / amplitude
     return np.sqrt(field.mesh.volumes @ (computed - wave) ** 2 @ weights)
@@ -100,6 +100,7 @@ def test_order_in_time(solve, scheme, method, expected):
 @pytest.mark.parametrize(
     "mesh",
     [
+        Block(shape="interval", cells=4),
         Block(shape="rectangle", cells=4),
         Round(shape="disk", h=0.5),
         Block(shape="box", cells=2),

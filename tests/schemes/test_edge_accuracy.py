@@ -6,7 +6,7 @@ import pytest
 import cahnflow
 from cahnflow.geometry.simplices import quadrature
 from cahnflow.planning.planner import plan_file
-from cahnflow.store.runs import final_field
+from cahnflow.store.runs import field_at
 from support.cases import ROOT, save_mesh
 from support.cellular import cellular_drop, error, gmsh_square, jittered_square
 
@@ -36,7 +36,7 @@ def test_second_order_on_the_cellular_drop(solve, tmp_path, peclet, square, leve
 
 def shape_error(run):
     """The relative L1 distance from the start, turned by ten radians."""
-    field, (places, weights) = final_field(run), quadrature(2, 8)
+    field, (places, weights) = field_at(run), quadrature(2, 8)
     centre = 0.2 * np.array([np.cos(10), -np.sin(10)])
     gaps = np.linalg.norm(field.mesh.positions(places) - [[[centre]], [[-centre]]], axis=3)
     exact = (1 + np.tanh((0.2 - gaps) / (np.sqrt(2) * 0.001))).sum(axis=0) / 2

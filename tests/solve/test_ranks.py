@@ -41,6 +41,8 @@ def test_more_ranks_agree_with_one(tmp_path, ranks):
         small_case(scheme="edge-upw", velocity=PULSING, time=ADAPTIVE),
         small_case(scheme="fem", time={"step": 1e-3, "end": 5e-3, "method": "sdirk2"}),
     ]
+    ring = {"mesh": {"shape": "interval", "cells": 30}, "boundary": {"periodic": "x"}}
+    cases += [small_case(scheme=name, velocity=formula(3), **ring) for name in SCHEMES]
     serial = solve_on_ranks(1, cases, tmp_path / "1")
     assert {run.status for run in serial} == {"ok"}
     for run, other in zip(solve_on_ranks(ranks, cases, tmp_path / "more"), serial, strict=True):

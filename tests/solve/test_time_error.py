@@ -5,9 +5,9 @@ import pytest
 
 import cahnflow
 from cahnflow import InputError
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.report.page import write_report
-from cahnflow.store.runs import final_field
+from cahnflow.store.runs import field_at
 from support.cases import formula, small_case
 from support.cellular import cellular_drop, distance
 from support.processes import cli, write_study
@@ -32,7 +32,7 @@ def test_the_estimate_on_the_cellular_drop(solve, peclet, scheme, method, counts
         mesh = {"shape": "rectangle", "h": 0.055}
         return solve(**cellular_drop(mesh, peclet, steps, scheme, **time))
 
-    converged = final_field(drop(500, method="sdirk2")).values
+    converged = field_at(drop(500, method="sdirk2")).values
     adaptive = drop(100, method=method, adaptive=True, tolerance=3e-4)
     for run in [*(drop(steps, method=method) for steps in counts), adaptive]:
         assert 1 / 3 < run.record["time_error"] / distance(run, converged) < 3
@@ -42,7 +42,7 @@ def test_the_estimate_sees_pure_transport(solve):
     case = cellular_drop({"shape": "rectangle", "cells": 24}, 1, 10)
     case["model"]["mobility"] = "none"
     run, converged = solve(**case), solve(**case | {"time": {"step": 1e-3, "end": 1}})
-    assert 1 / 3 < run.record["time_error"] / distance(run, final_field(converged).values) < 3
+    assert 1 / 3 < run.record["time_error"] / distance(run, field_at(converged).values) < 3
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_spoilt_run_is_named_in_the_table_the_summary_and_the_report(plan, tmp
     run_everything(made := plan(**study))
     spoilt, sound = cahnflow.load_study(tmp_path / "results/study")["time_error_share"]
     assert sound < 0.05 < 1 < spoilt
-    (line,) = warnings(made, made.studies["study"])
+    (line,) = review(made, made.studies["study"]).warnings
     assert line.startswith("time.step=0.04: the time error spoils the field")
     write_report(made)
     assert line in made.results.report.read_text()

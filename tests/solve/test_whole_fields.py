@@ -14,8 +14,9 @@ from support.stages import do_tasks
 WITHOUT_WHOLE_FILES = """
 import sys, pathlib
 from mpi4py import MPI
-from cahnflow.store import foreign, inputs
-inputs.read_mesh = foreign.read_field_file = foreign.read_facet_groups = None
+from cahnflow.importers import fields, meshes
+from cahnflow.store import inputs
+inputs.read_mesh = fields.read_field_file = meshes.read_facet_groups = None
 from cahnflow.pipeline.orders import read_order
 from cahnflow.pipeline.workshop import Workshop
 order = read_order(pathlib.Path(sys.argv[1]))

@@ -9,7 +9,7 @@ import pytest
 
 import cahnflow
 from cahnflow.store.checkpoints import WorkFolder
-from cahnflow.store.runs import final_field
+from cahnflow.store.runs import field_at
 from support.cases import ROOT
 
 STORED = ROOT / "tests/data/format_1"
@@ -20,7 +20,7 @@ def test_a_run_of_version_1():
     assert (run.status, run.times, list(run.history.t)) == ("ok", [0, 0.02], [0, 0.01, 0.02])
     start = run.field(0)
     np.testing.assert_allclose(start["u"], start.cell_centers().points[:, 0])
-    assert final_field(run).values.max() == pytest.approx(run.history.max_w.iloc[-1])
+    assert field_at(run).values.max() == pytest.approx(run.history.max_w.iloc[-1])
 
 
 def test_a_checkpoint_of_version_1(tmp_path):

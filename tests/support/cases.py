@@ -1,5 +1,6 @@
 """Small cases and meshes that many tests share."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import meshio
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from cahnflow.geometry.simplices import SimplexMesh
-from cahnflow.store.xdmf import load_hdf5
+from cahnflow.importers.heavy_data import load_hdf5
 
 ROOT = Path(__file__).parents[2]
 PAPERS_SCHEMES = ["dg-upw", "fem", "dg-sip"]
@@ -32,11 +33,13 @@ def small_case(**sections):
 
 
 def random_mesh(seed, dimension=2, divisions=5):
-    """The unit square or cube, with its inner points shaken and its numbering shuffled."""
+    """The unit interval, square or cube, with inner points shaken and its numbering shuffled."""
     rng = np.random.default_rng(seed)
     points = np.indices([divisions + 1] * dimension).reshape(dimension, -1).T / divisions
     inner = (points > 0) & (points < 1)
     points = rng.permutation(points + inner * rng.uniform(-0.3, 0.3, points.shape) / divisions)
+    if dimension == 1:
+        return SimplexMesh(points, rng.permuted([*pairwise(points[:, 0].argsort())], axis=1))
     mesh = SimplexMesh(points, rng.permuted(Delaunay(points).simplices, axis=1))
     return SimplexMesh(points, mesh.cells[mesh.volumes > 1e-12])
 
@@ -44,7 +47,7 @@ def random_mesh(seed, dimension=2, divisions=5):
 def save_mesh(path, mesh, **data):
     """Write a mesh as another program would; returns the `mesh` section that reads it."""
     points = np.pad(mesh.points, [(0, 0), (0, 3 - mesh.dimension)])
-    cells = [("triangle" if mesh.dimension == 2 else "tetra", mesh.cells)]
+    cells = [(("line", "triangle", "tetra")[mesh.dimension - 1], mesh.cells)]
     load_hdf5()
     meshio.write(path, meshio.Mesh(points, cells, **data))
     return {"file": str(path)}

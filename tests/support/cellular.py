@@ -4,7 +4,7 @@ import numpy as np
 
 from cahnflow.geometry.simplices import SimplexMesh
 from cahnflow.runtime.meshing import gmsh_session
-from cahnflow.store.runs import final_field
+from cahnflow.store.runs import field_at
 from support.cases import ROOT, VORTEX, formula
 
 DROP = formula("0.5 + 0.5*tanh((0.17 - hypot(x - 0.5, y - 0.7)) / (2*sqrt(2)*0.015))")
@@ -48,12 +48,12 @@ def jittered_square(n, by=0.2):
 
 def distance(run, values):
     """The root mean square over the cells' vertices, from values [cell, vertex] there."""
-    field = final_field(run)
+    field = field_at(run)
     return float(np.sqrt(field.mesh.volumes @ ((field.values[:, :3] - values) ** 2).mean(axis=1)))
 
 
 def error(run):
     a = np.load(ROOT / f"tests/data/cellular_pe{run.settings['model']['peclet']:g}.npz")["a"]
-    mesh = final_field(run).mesh
+    mesh = field_at(run).mesh
     in_x, in_y = np.cos(mesh.points.T[:, :, None] * np.pi * np.arange(len(a)))
     return distance(run, (in_x @ a * in_y).sum(axis=1)[mesh.cells])

@@ -55,6 +55,7 @@ CASES = {
         )
         for name in ("dg-upw", "edge-upw")
     },
+    **{f"{s}, 1D": small_case(scheme=s, mesh={"shape": "interval", "cells": 20}) for s in SCHEMES},
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

@@ -10,6 +10,7 @@ dependencies:
   - c-compiler
   - h5py
   - jinja2
+  - lxml
   - matplotlib-base
   - meshio
   - numba

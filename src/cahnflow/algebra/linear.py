@@ -9,8 +9,8 @@ from petsc4py import PETSc
 from cahnflow.schemes.scheme import Scheme
 
 # Unknowns up to which a complete factorisation is quick, and up to which it is worth its memory.
-_QUICK_LU = {2: 100_000, 3: 20_000}
-_AFFORDABLE_LU = {2: 1_000_000, 3: 150_000}
+_QUICK_LU = {1: math.inf, 2: 100_000, 3: 20_000}
+_AFFORDABLE_LU = {1: math.inf, 2: 1_000_000, 3: 150_000}
 _LEAST_FOR_MULTIGRID = 20_000
 _CACHED = 150_000
 _MOST_ITERATIONS = 300
@@ -74,7 +74,7 @@ def linear_solvers(scheme: Scheme, chosen: Mapping[str, Any]) -> list[LinearSolv
     serial = scheme.domain.comm.size == 1
 
     def incomplete(fill: int, patience: float) -> LinearSolver:
-        options = incomplete_lu(fill, overlap=0 if serial else 3 if dimension == 2 else 1)
+        options = incomplete_lu(fill, overlap=0 if serial else 3 if dimension < 3 else 1)
         return LinearSolver(f"ILU({fill})", _krylov(patience) | options, 15 + 5 * fill, patience)
 
     def multigrid(patience: float) -> LinearSolver:
@@ -82,14 +82,15 @@ def linear_solvers(scheme: Scheme, chosen: Mapping[str, Any]) -> list[LinearSolv
 
     quick, affordable = unknowns <= _QUICK_LU[dimension], unknowns <= _AFFORDABLE_LU[dimension]
     before_lu = 10 if quick else 25 if affordable else math.inf
-    less, more = (1, 3) if dimension == 2 else (0, 1)
-    solvers = [incomplete(less, 4 if dimension == 2 else 10), incomplete(more, before_lu)]
-    if unknowns >= _LEAST_FOR_MULTIGRID and scheme.layout.interleaved:
+    less, more = (1, 3) if dimension < 3 else (0, 1)
+    solvers = [incomplete(less, 4 if dimension < 3 else 10), incomplete(more, before_lu)]
+    large = unknowns >= _LEAST_FOR_MULTIGRID and dimension > 1  # where LU has fill
+    if large and scheme.layout.interleaved:
         # It copes with any stiffness, but not with every flow. So ILU has a second turn.
         solvers[1:1] = incomplete(more, 5), multigrid(10)
-    elif unknowns >= _LEAST_FOR_MULTIGRID and scheme.vertex_terms():
+    elif large and scheme.vertex_terms():
         solvers[1:] = incomplete(more, 12), multigrid(max(before_lu, 25))
-    if serial and dimension == 2 and affordable:
+    if serial and dimension < 3 and affordable:
         ordering = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
         ordered = _factorisation("lu", {"mat_ordering_type": ordering})
         solvers.append(LinearSolver("LU", _krylov(2.5) | ordered, 20 + unknowns**0.5 / 10))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cahnflow.geometry.checks import spell
 from cahnflow.geometry.locate import Locator
+from cahnflow.geometry.places import spell
 from cahnflow.geometry.simplices import CellField, Floats, SimplexMesh, quadrature, tabulate
 from cahnflow.reading.derivatives import derive
 from cahnflow.reading.formulas import on_arrays
 from cahnflow.refusal import InputError
-from cahnflow.store.runs import Run, final_field
+from cahnflow.store.runs import Run, field_at
 
 _CHUNK = 50_000  # cells at a time, which bounds the memory
 # Comparisons come sorted by their reference, whose loading and indexing is much of the work.
@@ -24,7 +24,7 @@ def compare_runs(run: Run, reference: Run) -> dict[str, float]:
     if run.status != "ok" or reference.status != "ok":
         return {}
     coarse, fine = (
-        final_field(run),
+        field_at(run),
         _reference_field(reference.folder, reference.record["loop_seconds"]),
     )
     return true_norms(coarse, fine) | paper_measure(coarse, fine)
@@ -33,7 +33,7 @@ def compare_runs(run: Run, reference: Run) -> dict[str, float]:
 def compare_with_exact(run: Run, formula: str) -> dict[str, float]:
     if run.status != "ok":
         return {}
-    field, solution = final_field(run), _Solution(formula, run.record["t"])
+    field, solution = field_at(run), _Solution(formula, run.record["t"])
     values, slopes = _squared_distances(field, solution)
     sampled = CellField(field.mesh, solution.values_at(field.mesh.points)[field.mesh.cells])
     return {"l2": values**0.5, "h1": (values + slopes) ** 0.5} | _against_hats(field, sampled)
@@ -61,7 +61,7 @@ class _Solution(NamedTuple):
 
 @lru_cache(1)
 def _reference_field(folder: Path, _which_solve: float) -> CellField:
-    return final_field(Run(folder))
+    return field_at(Run(folder))
 
 
 def true_norms(run: CellField, reference: CellField) -> dict[str, float]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cahnflow.analysis.coarsening import fit_coarsening
 from cahnflow.analysis.latex import to_latex
+from cahnflow.analysis.orders import MEASURES
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_text
 from cahnflow.store.runs import Run
@@ -18,6 +19,7 @@ _RECORDED = (
     *("loop_seconds", "t", "interface", "characteristic_length", "time_error", "time_error_share"),
     *("drops", "mean_drop_size", "largest_drop_size", "structure_length", "net_inflow", "produced"),
 )
+_OTHER_COLUMNS = ("folder", "step", "reference", *MEASURES)  # which `load_study` adds
 _AVERAGED = (
     "min_u",
     "max_u",
@@ -34,6 +36,9 @@ _AVERAGED = (
 def write_runs_tables(plan: Plan, study: Study) -> None:
     path = plan.results.runs_table(study.name)
     table = pd.DataFrame([row.values | _outcome(plan, row.run) for row in study.rows])
+    for place, heading in enumerate(study.rows[0].labels, len(study.swept)):
+        column = heading + " (label)" * (heading in table or heading in _OTHER_COLUMNS)
+        table.insert(place, column, [row.labels[heading] for row in study.rows])
     in_print = [*study.swept, "status", "cells", "h", "min_u", "max_u", "mass_drift", "energy"]
     over_seeds = _over_seeds(table, study.swept) if SEED in study.swept else None
     write_both(path.with_stem("seeds"), over_seeds)

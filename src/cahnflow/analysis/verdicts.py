@@ -20,6 +20,13 @@ class Verdict(NamedTuple):
     mass: Finding
     energy: Finding
 
+    @property
+    def in_short(self) -> Finding:
+        """What fails; or else that the runs finished, and where."""
+        named = ("", self.runs), ("", self.bounds), ("mass ", self.mass), ("energy ", self.energy)
+        faults = [name + finding.text for name, finding in named if finding.holds is False]
+        return Finding(not faults, "; ".join(faults or [self.runs.text, self.bounds.text]))
+
 
 def judge(records: list[dict[str, Any]]) -> list[Verdict]:
     by_scheme = defaultdict(list)

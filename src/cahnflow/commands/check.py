@@ -2,20 +2,25 @@
 
 from pathlib import Path
 
-from cahnflow.commands.display import memory, table
+from cahnflow.commands.display import cautions, memory, table
 from cahnflow.physics.statement import state_model
 from cahnflow.planning import costs
 from cahnflow.planning.agenda import Agenda
 from cahnflow.planning.costs import duration
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import plan_file
+from cahnflow.refusal import InputError
 
 _MOST_RUNS, _MOST_MODELS = 500, 6
 
 
-def main(study: Path) -> None:
-    plan = plan_file(study)
+def main(study: Path, assignments: list[str]) -> None:
+    plan = plan_file(study, assignments=assignments)
+    reviews = {name: review(plan, entry) for name, entry in plan.studies.items()}
+    for name, found in reviews.items():
+        for refusal in found.refusals:
+            raise InputError(f"{study}: studies.{name}, {refusal}")
     rows = []
     for name, label, run in plan.named_runs():
         ranks = costs.ranks(run)
@@ -34,9 +39,9 @@ def main(study: Path) -> None:
             f"smallest cell and not time.step. The times include them: about {count:,} for "
             f"{plan.labels[most.key]}, whose thinnest cell is {most.size.thinnest:.2g} high."
         )
-    for entry in plan.studies.values():
-        for warning in warnings(plan, entry):
-            print(f"\nWarning, {entry.name}: {warning}")
+    for name, found in reviews.items():
+        for line in cautions(name, found):
+            print(f"\n{line}")
     agenda = Agenda(plan)
     for remark in agenda.remarks():
         print(f"\n{remark}")

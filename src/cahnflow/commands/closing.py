@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
+from cahnflow.commands.display import cautions
 from cahnflow.commands.monitor import Monitor
 from cahnflow.pipeline.slurm import sbatch_refusal
 from cahnflow.planning.costs import duration
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.planning.states import explain_failures, tally
 from cahnflow.planning.summaries import REPORT, receipts_if_current
 
@@ -23,7 +24,7 @@ def closing_lines(monitor: Monitor, seconds: float, log: Path, *, interrupted: b
             f"{plan.labels[k]} diverged {states[k].detail}." for k in diverged[:_MOST_DIVERGED]
         ]
         for study in plan.studies.values():
-            lines += [f"Warning, {study.name}: {warning}" for warning in warnings(plan, study)]
+            lines += cautions(study.name, review(plan, study))
         if plan.results.report.exists() and receipts_if_current(plan, "report", REPORT) is not None:
             lines.append(f"The report is {plan.results.report}")
     if interrupted:

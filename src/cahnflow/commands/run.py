@@ -1,5 +1,6 @@
 """cahnflow run: Snakemake on the packaged workflow, with the runs' progress in place of its log."""
 
+import json
 import os
 import re
 import signal
@@ -8,12 +9,19 @@ import sys
 import time
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from cahnflow.commands.closing import closing_lines
 from cahnflow.commands.monitor import Monitor
 from cahnflow.locations import SNAKEFILE, profile_named
-from cahnflow.pipeline.context import INVOCATION_VARIABLE, STUDY_VARIABLE, new_invocation
+from cahnflow.pipeline.context import (
+    ASSIGNMENTS_VARIABLE,
+    INVOCATION_VARIABLE,
+    STUDY_VARIABLE,
+    new_invocation,
+)
 from cahnflow.planning.planner import plan_file
+from cahnflow.refusal import InputError
 
 _SHOW_JOBS = "--show-jobs"
 _SETS_CORES = re.compile(r"-[a-z]*[cj](\d+|all)?$|--(cores|jobs|profile)\b")
@@ -24,18 +32,21 @@ _ONLY_LOOKS = re.compile(
 )
 
 
-def main(study: Path, options: list[str]) -> int:
+def main(study: Path, assignments: list[str], options: list[str]) -> int:
     command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE]
     command += _with_packaged_profile([word for word in options if word != _SHOW_JOBS])
     if not any(map(_SETS_CORES.match, options)):
         command += ["--cores", "all"]
     invocation, began = new_invocation(), time.monotonic()
-    variables = {STUDY_VARIABLE: str(study.absolute()), INVOCATION_VARIABLE: invocation}
+    variables = {
+        STUDY_VARIABLE: str(study.absolute()),
+        ASSIGNMENTS_VARIABLE: json.dumps(assignments),
+        INVOCATION_VARIABLE: invocation,
+    }
     if any(map(_ONLY_LOOKS.match, options)):
         return subprocess.call(command, env=os.environ | variables)
-    # Snakemake's --config may move the results, where the progress is read.
-    moved = [word.partition("=")[2] for word in options if word.startswith("results=")]
-    plan = plan_file(study, {"results": moved[-1]} if moved else {})
+    config = _snakemakes_config(options)
+    plan = plan_file(Path(config.pop("study", study)), config, assignments)
     log = plan.results.log("snakemake", invocation)
     log.parent.mkdir(parents=True, exist_ok=True)
     with (
@@ -54,6 +65,18 @@ def main(study: Path, options: list[str]) -> int:
     lines = closing_lines(monitor, seconds, log, interrupted=bool(received))
     print("\n".join(lines), file=sys.stderr)
     return status
+
+
+def _snakemakes_config(options: list[str]) -> dict[str, Any]:
+    """The progress must be that of the runs which Snakemake will plan."""
+    if not any(re.match(r"-C|--config(=|$)", word) for word in options):
+        return {}
+    from snakemake.cli import get_argument_parser, parse_config
+
+    try:
+        return dict(parse_config(get_argument_parser().parse_args(options).config))
+    except ValueError as error:
+        raise InputError(f"--config: {error}") from None
 
 
 def _with_packaged_profile(options: list[str]) -> list[str]:

@@ -8,8 +8,8 @@ from cahnflow.planning.planner import plan_file
 from cahnflow.planning.states import State, run_state, tally
 
 
-def main(study: Path) -> None:
-    plan = plan_file(study)
+def main(study: Path, assignments: list[str]) -> None:
+    plan = plan_file(study, assignments=assignments)
     states = {key: run_state(plan, run) for key, run in plan.runs.items()}
     rows = [
         [name, label, states[run.key].name, describe(states[run.key], run.case.time.end)]

@@ -16,7 +16,7 @@ from cahnflow.domain.sides import Sides
 from cahnflow.geometry.simplices import Floats, lagrange_nodes, quadrature, tabulate
 
 _ROUND_OFF = 2e-15  # of the largest flux
-_DIRECT_CELLS = {2: 300_000, 3: 30_000}
+_DIRECT_CELLS = {1: 10**8, 2: 300_000, 3: 30_000}
 
 
 class FluxBalance:

@@ -72,6 +72,8 @@ class Domain:
         topology = self.mesh.topology
         topology.create_connectivity(self.dimension, self.dimension - 1)
         of_cells = topology.connectivity(self.dimension, self.dimension - 1).array
+        if self.dimension == 1:  # where facet i is at vertex i, and not opposite it
+            of_cells = of_cells.reshape(-1, 2)[:, ::-1].ravel()
         return Facets(self.local, self.vertex_numbers, of_cells, self.cell_numbers, self.owned)
 
     @cached_property

@@ -1,35 +1,47 @@
 """The field from which a run starts."""
 
+import logging
 import math
+from pathlib import Path
 
 import numpy as np
 
 from cahnflow.domain.distributed import Domain
-from cahnflow.domain.sampling import sample_file, sample_formula
+from cahnflow.domain.sampling import file_sampler, sample_formula
 from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes
+from cahnflow.importers.arrays import PICTURES
 from cahnflow.physics.law import Law
 from cahnflow.settings.case import Circles, InitialFormula, InitialSettings, Noise
+
+log = logging.getLogger(__name__)
 
 _DRAWS_AT_ONCE = 2**17
 
 
 def initial_values(settings: InitialSettings, law: Law, domain: Domain, degree: int) -> Floats:
     """The share of the range at the nodes of each cell; at the centroid, for degree 0."""
+    values = given_values(settings, law, domain, degree)
+    if moved := law.check_start(-domain.largest(-values), domain.largest(values)):
+        log.info("The start is up to %.1e outside its range, and is moved onto the bound.", moved)
+        values = values.clip(*law.range)
+    return (values - law.low) / law.span
+
+
+def given_values(settings: InitialSettings, law: Law, domain: Domain, degree: int) -> Floats:
+    """Likewise, but unchecked and in the user's variable."""
+    if isinstance(settings, Noise):
+        return _noise(settings, domain, degree)
 
     def function(points: Floats) -> Floats:
         if isinstance(settings, Circles):
             return law.low + law.span * _circles(settings, law.epsilon, points, domain)
         if isinstance(settings, InitialFormula):
             return sample_formula("initial.value", settings.value, points)
-        assert not isinstance(settings, Noise)
-        return sample_file("initial", settings, points, domain.h, smooth=degree > 0)
+        sample = file_sampler("initial", settings, domain.bounds, domain.h, smooth=degree > 0)
+        in_shares = Path(settings.file).suffix.lower() in PICTURES
+        return law.low + law.span * sample(points) if in_shares else sample(points)
 
-    if isinstance(settings, Noise):
-        values = _noise(settings, domain, degree)
-    else:
-        values = domain.interpolate(function, degree)
-    law.check_values("initial", "start", -domain.largest(-values), domain.largest(values))
-    return (values - law.low) / law.span
+    return domain.interpolate(function, degree)
 
 
 def _circles(circles: Circles, epsilon: float, points: Floats, domain: Domain) -> Floats:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cahnflow.geometry.simplices import SimplexMesh
+from cahnflow.importers.meshes import read_mesh_file
 from cahnflow.runtime.meshing import gmsh_session
 from cahnflow.settings.case import Block, MeshFile, MeshSettings, Round
 from cahnflow.store import inputs
-from cahnflow.store.foreign import read_mesh_file
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +32,11 @@ def store_mesh(settings: MeshSettings, folder: Path, periodic: Axes) -> None:
 
 def build_mesh(settings: MeshSettings, periodic: Axes = ()) -> SimplexMesh:
     if isinstance(settings, MeshFile):
-        return read_mesh_file(settings).oriented()
-    if settings.h is not None:
-        return _unstructured(settings, settings.h, periodic).oriented()
-    assert isinstance(settings, Block)
-    return _structured(settings).oriented()
+        return read_mesh_file(settings).content.oriented()
+    if isinstance(settings, Block) and settings.is_structured:
+        return _structured(settings).oriented()
+    assert settings.h is not None
+    return _unstructured(settings, settings.h, periodic).oriented()
 
 
 def _structured(block: Block) -> SimplexMesh:
@@ -59,11 +59,9 @@ def _structured(block: Block) -> SimplexMesh:
         even = np.indices(counts).sum(axis=0).ravel() % 2 == 0
         cells = np.where(even[:, None, None], falling, rising)
     else:
-        # Six tetrahedra a cube: one for each path along edges between two opposite corners.
-        orders = itertools.permutations(range(3))
-        cells = simplices(
-            [[tuple(int(a < k) for a in order) for k in range(4)] for order in orders]
-        )
+        # A simplex for each path along edges between two opposite corners: six to a cube.
+        orders, steps = itertools.permutations(range(block.dimension)), range(block.dimension + 1)
+        cells = simplices([[tuple(int(a < k) for a in order) for k in steps] for order in orders])
     return SimplexMesh(points, cells.reshape(-1, block.dimension + 1))
 
 

@@ -1,16 +1,22 @@
 """Values of a user's formula or field file at given points."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from cahnflow.geometry.checks import spell
 from cahnflow.geometry.locate import Locator
-from cahnflow.geometry.simplices import Floats
+from cahnflow.geometry.places import spell
+from cahnflow.geometry.rasters import Raster
+from cahnflow.geometry.simplices import CellField, Floats
+from cahnflow.importers.arrays import ARRAYS
+from cahnflow.importers.fields import read_field_file
 from cahnflow.reading import formulas
 from cahnflow.refusal import InputError, excerpt
 from cahnflow.settings.case import FieldFile
-from cahnflow.store.foreign import read_field_file
+
+type _Sampler = Callable[[Floats], tuple[Floats, Floats, float]]
+"""Gives the values, each point's distance from the field's cells, and the size of those."""
 
 
 def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Floats:
@@ -32,29 +38,49 @@ def formula_over_time(key: str, formula: str, points: Floats) -> Callable[[float
     return at
 
 
-def sample_file(key: str, settings: FieldFile, points: Floats, h: float, *, smooth: bool) -> Floats:
-    """At points of a mesh of size `h`. With `smooth`, cell data is first averaged to vertices."""
-    field = read_field_file(settings, vector=key == "velocity")
-    source = field.mesh
-    if source.dimension != points.shape[1]:
-        raise InputError(
-            f"{key}.file: {settings.file} is {source.dimension}D, but the mesh is "
-            f"{points.shape[1]}D. Use a field of the mesh's dimension."
-        )
+def file_sampler(
+    key: str, settings: FieldFile, bounds: Floats, h: float, *, smooth: bool
+) -> Callable[[Floats], Floats]:
+    """For points of a mesh of size `h`. With `smooth`, data by cell is made continuous first."""
+    field = read_field_file(settings, bounds.shape[1], vector=key == "velocity").content
+    if isinstance(field, Raster) and Path(settings.file).suffix.lower() in ARRAYS:
+        field = field.stretched(bounds)
+    sample = _on_raster(field, smooth) if isinstance(field, Raster) else _on_cells(field, smooth)
+
+    def at(points: Floats) -> Floats:
+        values, gaps, spacing = sample(points)
+        if gaps.max(initial=0) > 0.5 * max(h, spacing):
+            raise InputError(
+                f"{key}.file: {settings.file} does not cover the mesh: it has no cell near "
+                f"{spell(points[gaps.argmax()])}. Check its units and position."
+            )
+        return values
+
+    return at
+
+
+def _on_raster(raster: Raster, smooth: bool) -> _Sampler:
+    spacing = float(np.linalg.norm([np.diff(lines).max() for lines in raster.lines]))
+    # A point on a jump must get one value, whatever its round-off.
+    nudge = 1e-9 * np.ptp(raster.bounds, axis=0) * (raster.by_cell and not smooth)
+    return lambda points: (
+        raster.at(points + nudge, smooth=smooth),
+        np.linalg.norm(points - np.clip(points, *raster.bounds), axis=1),
+        spacing,
+    )
+
+
+def _on_cells(field: CellField, smooth: bool) -> _Sampler:
+    source, locator = field.mesh, Locator(field.mesh)
     # A point on a jump must get one value on every rank, whichever cell the search finds.
     if smooth or field.degree > 0:
         field, nudge = field.joined(), np.zeros(source.dimension)
     else:
         nudge = 1e-9 * np.ptp(source.points, axis=0) * np.sqrt([2, 3, 5][: source.dimension])
-    cells, places = Locator(source).locate(points + nudge)
-    # Just outside the file's polygon, take the value on its edge: extrapolation could overshoot.
-    inside = np.maximum(places, 0)
-    inside /= inside.sum(axis=1, keepdims=True)
-    corners = source.points[source.cells[cells]]
-    gaps = np.linalg.norm(np.einsum("pv,pvx->px", places - inside, corners), axis=1)
-    if gaps.max(initial=0) > 0.5 * max(h, source.diameters.max()):
-        raise InputError(
-            f"{key}.file: {settings.file} does not cover the mesh: it has no cell near "
-            f"{spell(points[gaps.argmax()])}. Check its units and position."
-        )
-    return field.at(cells, inside)
+
+    def sample(points: Floats) -> tuple[Floats, Floats, float]:
+        # Outside the file's polygon, take the value on its edge: extrapolation could overshoot.
+        cells, inside, gaps = locator.nearest(points + nudge)
+        return field.at(cells, inside), gaps, float(source.diameters.max())
+
+    return sample

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from cahnflow.domain.distributed import Domain
+from cahnflow.domain.sampling import sample_formula
 from cahnflow.geometry.periodic import lie_on
 from cahnflow.geometry.simplices import Floats, quadrature, tabulate
+from cahnflow.importers.meshes import read_facet_groups
+from cahnflow.physics.law import Law
 from cahnflow.refusal import InputError
 from cahnflow.settings.boundary import ALL, box_sides
 from cahnflow.settings.case import Case, MeshFile
-from cahnflow.store.foreign import read_facet_groups
 
 type Mask = np.ndarray
 type Groups = dict[str, Floats]
@@ -97,6 +99,16 @@ class BoundaryRule:
         """Each point's share of the volume that flows out."""
         at_points = self._quadratic @ velocity[self.cells]
         return np.asarray(np.einsum("fqx,fx,q->fq", at_points, self._outward, self._weights))
+
+
+def inflow_values(
+    side: str, formula: str, points: Floats, t: float, law: Law, domain: Domain
+) -> Floats:
+    """Collective. The share of the range, at points [facet, point, axis]."""
+    key = f"boundary.inflow.{side}"
+    values = sample_formula(key, formula, points.reshape(-1, domain.dimension), t)
+    law.check_values(key, "inflow", -domain.largest(-values), domain.largest(values))
+    return (values.reshape(points.shape[:2]) - law.low) / law.span
 
 
 def facet_groups(case: Case, domain: Domain) -> Groups:

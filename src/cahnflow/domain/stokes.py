@@ -62,7 +62,7 @@ def _solve(cavity: Cavity, domain: Domain, pressures: fem.FunctionSpace) -> Floa
             [-div(v) * q * dx, -weight * p * q * dx],
         ]
     )
-    walls = _boundary_condition(cavity, domain)
+    walls = wall_velocity(cavity, domain)
     load = dolfinx.fem.petsc.create_vector([velocities, pressures], kind="mpi")
     dolfinx.fem.petsc.apply_lifting(load, stokes, bcs=[[walls], []])
     load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
@@ -97,7 +97,7 @@ def _solve(cavity: Cavity, domain: Domain, pressures: fem.FunctionSpace) -> Floa
     return np.asarray(flow.x.array.reshape(-1, domain.dimension)[velocities.dofmap.list])
 
 
-def _boundary_condition(cavity: Cavity, domain: Domain) -> fem.DirichletBC:
+def wall_velocity(cavity: Cavity, domain: Domain) -> fem.DirichletBC:
     """The lid's rim belongs to the walls, so that a lid of constant speed does not leak."""
     space, facet_dimension = domain.space("P", 2, domain.dimension), domain.dimension - 1
     low, high = domain.bounds

@@ -11,12 +11,19 @@ import numpy as np
 from cahnflow.domain.conservation import FluxBalance
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.modes import Image, Modes
-from cahnflow.domain.sampling import formula_over_time, sample_file, sample_formula
+from cahnflow.domain.sampling import file_sampler, formula_over_time, sample_formula
 from cahnflow.domain.sides import Sides
 from cahnflow.domain.stokes import solve_cavity
 from cahnflow.geometry.simplices import Floats
 from cahnflow.refusal import InputError
-from cahnflow.settings.case import Case, Cavity, FlowSettings, NoVelocity, VelocityFormula
+from cahnflow.settings.case import (
+    Case,
+    Cavity,
+    FlowSettings,
+    NoVelocity,
+    VelocityFile,
+    VelocityFormula,
+)
 from cahnflow.settings.parameters import with_numbers
 from cahnflow.store import inputs
 
@@ -25,7 +32,7 @@ log = logging.getLogger(__name__)
 _SAMPLED_TIMES = 12
 _MOST_MODES, _VALUES_IN_MODES = 20, 1e7
 _FORMULA_SLACK = 1e-3
-_USUAL_CORRECTION = 0.05
+USUAL_CORRECTION = 0.05
 _COARSE_CORRECTION = 0.25
 _MEND = (
     "The upper bound needs a divergence-free flow along the wall. Mend the flow, open the sides "
@@ -63,6 +70,14 @@ def store_velocity(case: Case, domain: Domain, mesh: Path, folder: Path) -> None
     inputs.write_velocity(folder, values, report, mesh)
 
 
+def sampled_times(flow: FlowSettings, end: float) -> list[float]:
+    """At which it is checked. The start is the last."""
+    if not (isinstance(flow, VelocityFormula) and flow.unsteady):
+        return [0.0]
+    # Golden-ratio times cannot all fall on the zeros of a periodic flow.
+    return [end, *(end * (k * 0.6180339887 % 1) for k in range(1, _SAMPLED_TIMES)), 0.0]
+
+
 class Velocity:
     def __init__(
         self,
@@ -72,28 +87,35 @@ class Velocity:
         report: FluxReport | None = None,
     ) -> None:
         self._settings, self._domain, self._sides = settings, domain, sides
-        self._balance = FluxBalance(domain, sides)
+        self.balance = (
+            FluxBalance(domain, sides)
+            if sides
+            else domain.shared("walls", lambda: FluxBalance(domain))
+        )
         self.report = report or FluxReport()
 
     def survey(self, end: float) -> Floats:
         """Check the flow before any solve, and return it at the start."""
-        if isinstance(self._settings, VelocityFormula) and self._settings.unsteady:
-            # Golden-ratio times cannot all fall on the zeros of a periodic flow.
-            for fraction in [1.0, *(np.arange(1, _SAMPLED_TIMES) * 0.6180339887 % 1)]:
-                self.at(end * fraction, thorough=True)
-        return self.at(0.0, thorough=True)
+        for t in sampled_times(self._settings, end):
+            velocity = self.at(t, thorough=True)
+        return velocity
+
+    def examined(self, t: float) -> Floats:
+        """The flow as given, if it passes the checks that need no balancing."""
+        given = self._as_given(t)
+        if not isinstance(self._settings, Cavity):
+            self._check_periodic(given, t)
+            self._check_direction(given)
+        if self._settings.conserve and isinstance(self._settings, VelocityFormula):
+            self._check_divergence(self._settings, t)
+            self._check_flat_walls(given, t)
+        return given
 
     def at(self, t: float, *, thorough: bool = False) -> Floats:
         """The velocity [cell, node, axis], of degree 2."""
-        given = used = self._as_given(t)
-        if thorough and not isinstance(self._settings, Cavity):
-            self._check_periodic(given, t)
-            self._check_direction(given)
+        given = used = self.examined(t) if thorough else self._as_given(t)
         if self._settings.conserve:
-            if thorough and isinstance(self._settings, VelocityFormula):
-                self._check_divergence(self._settings, t)
-                self._check_flat_walls(given, t)
-            used = self._balance.conserve(given)
+            used = self.balance.conserve(given)
             self._check_correction(given, used, t)
         self.report.net_flux_given = max(self.report.net_flux_given, self._net_rate(given))
         self.report.net_flux_used = max(self.report.net_flux_used, self._net_rate(used))
@@ -101,7 +123,7 @@ class Velocity:
 
     def over_time(self, adapted: Callable[[Floats], Floats]) -> Callable[[float], Floats]:
         """`adapted(self.at(t))`, for a linear `adapted`, at a cost that each step can bear."""
-        domain, balance, report = self._domain, self._balance, self.report
+        domain, balance, report = self._domain, self.balance, self.report
         (points, dofmap), volumes = self._nodes, domain.local.volumes[: domain.owned]
 
         assert isinstance(self._settings, VelocityFormula)
@@ -140,8 +162,13 @@ class Velocity:
     def _at_points(self, points: Floats, t: float) -> Floats:
         if isinstance(settings := self._settings, VelocityFormula):
             return _sample(settings, points, t)
-        assert not isinstance(settings, Cavity)
-        return sample_file("velocity", settings, points, self._domain.h, smooth=True)
+        return self._from_file(points)
+
+    @cached_property
+    def _from_file(self) -> Callable[[Floats], Floats]:
+        settings = self._settings
+        assert isinstance(settings, VelocityFile)
+        return file_sampler("velocity", settings, self._domain.bounds, self._domain.h, smooth=True)
 
     @cached_property
     def _nodes(self) -> tuple[Floats, np.ndarray]:
@@ -149,10 +176,10 @@ class Velocity:
 
     def _net_rate(self, velocity: Floats) -> float:
         volumes = self._domain.local.volumes[: self._domain.owned]
-        return self._domain.largest(np.abs(self._balance.net_flux(velocity)) / volumes)
+        return self._domain.largest(np.abs(self.balance.net_flux(velocity)) / volumes)
 
     def _check_periodic(self, velocity: Floats, t: float) -> None:
-        slack = _FORMULA_SLACK if isinstance(self._settings, VelocityFormula) else _USUAL_CORRECTION
+        slack = _FORMULA_SLACK if isinstance(self._settings, VelocityFormula) else USUAL_CORRECTION
         for axis, (low, high) in self._domain.periods.items():
             seam = self._nodes[0][self._nodes[0][:, axis] == low]
             opposite = np.where(np.arange(self._domain.dimension) == axis, high, seam)
@@ -169,9 +196,9 @@ class Velocity:
         """A flow that varies in time may well turn back."""
         if not self._sides or getattr(self._settings, "unsteady", False):
             return
-        domain, fluxes = self._domain, self._balance.outflows(velocity)[: self._domain.owned]
+        domain, fluxes = self._domain, self.balance.outflows(velocity)[: self._domain.owned]
         entering = -domain.total(fluxes[self._sides.outflow])
-        if entering > _USUAL_CORRECTION * domain.total(abs(fluxes[domain.facets.is_wall])) > 0:
+        if entering > USUAL_CORRECTION * domain.total(abs(fluxes[domain.facets.is_wall])) > 0:
             raise InputError(
                 f"velocity: the flow enters through boundary.outflow, at the rate {entering:.3g}. "
                 "Swap the inflow and the outflow, or turn the flow round."
@@ -205,7 +232,7 @@ class Velocity:
         if domain.volume < (1 - 1e-9) * np.ptp(domain.bounds, axis=0).prod():
             return
         walls = domain.facets.outward[: domain.owned][domain.facets.is_wall]
-        speed = self._balance.norm(velocity) / np.sqrt(domain.volume)
+        speed = self.balance.norm(velocity) / np.sqrt(domain.volume)
         scale = speed * domain.total(np.linalg.norm(walls, axis=1))
         if (leak := self._leak(velocity)) > (
             self._settings.max_correction or _FORMULA_SLACK
@@ -216,21 +243,21 @@ class Velocity:
             )
 
     def _check_correction(self, given: Floats, used: Floats, t: float) -> None:
-        if (size := self._balance.norm(given)) == 0:
+        if (size := self.balance.norm(given)) == 0:
             return
-        correction = self._balance.norm(used - given) / size
+        correction = self.balance.norm(used - given) / size
         self.report.correction = max(self.report.correction, correction)
         allowed = self._settings.max_correction
-        if correction <= (allowed or _USUAL_CORRECTION):
+        if correction <= (allowed or USUAL_CORRECTION):
             return
         if allowed is None:
             if isinstance(self._settings, Cavity):
                 return  # divergence-free by construction
             # On a coarse mesh, an error may be as large as the flow's variation within a cell.
-            variation = self._balance.norm(given - given.mean(axis=1, keepdims=True)) / size
-            allowed = max(_USUAL_CORRECTION, min(variation, _COARSE_CORRECTION))
+            variation = self.balance.norm(given - given.mean(axis=1, keepdims=True)) / size
+            allowed = max(USUAL_CORRECTION, min(variation, _COARSE_CORRECTION))
         if correction > allowed:
-            sources = self._balance.outflows(given)[: self._domain.owned].sum(axis=1)
+            sources = self.balance.outflows(given)[: self._domain.owned].sum(axis=1)
             raise InputError(
                 f"velocity: the flow is compressible or crosses the wall: at t = {t:g} the flux "
                 f"through the wall is {self._leak(given):.3g} and the integral of |divergence| is "
@@ -240,8 +267,8 @@ class Velocity:
             )
 
     def _leak(self, velocity: Floats) -> float:
-        outflows = self._balance.outflows(velocity)[: self._domain.owned]
-        return self._domain.total(np.abs(outflows[self._balance.closed]))
+        outflows = self.balance.outflows(velocity)[: self._domain.owned]
+        return self._domain.total(np.abs(outflows[self.balance.closed]))
 
 
 def _sample(formula: VelocityFormula, points: Floats, t: float) -> Floats:

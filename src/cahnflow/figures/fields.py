@@ -59,7 +59,7 @@ class FieldPainter:
                 "The final level set at mid-range. Shells enclose values 0.1%, 1% and 10% outside.",
             ),
         ]:
-            if fitting := [shown for shown in chosen if shown.run.record["dimension"] == dimension]:
+            if fitting := [shown for shown in chosen if shown.dimension == dimension]:
                 panels = [_panel(shown, shown.run.times[-1], view) for shown in fitting]
                 figure = self._side_by_side(_labelled(fitting, panels), 1.4)
                 yield save(figure, self.folder, name, caption + note)

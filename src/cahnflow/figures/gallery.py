@@ -15,9 +15,10 @@ from cahnflow.figures.fields import FieldPainter
 from cahnflow.figures.flow import draw_flows
 from cahnflow.figures.opengl import REMEDY, choose_opengl
 from cahnflow.figures.patterns import draw_patterns
+from cahnflow.figures.profiles import draw_profiles
 from cahnflow.figures.rendering import Renderer
 from cahnflow.figures.series import Shown, shown_runs
-from cahnflow.figures.two_parameters import draw_planes
+from cahnflow.figures.two_parameters import draw_final_fields, draw_heat_maps
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import write_json, write_text
 from cahnflow.settings.parameters import with_numbers
@@ -44,11 +45,15 @@ def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
         errors = read_table(plan.results.errors_table(study.name)).drop_duplicates("run")
         ordered = errors.set_index("run").loc[[run_folder(plan, row.run) for row in study.rows]]
         yield from draw_convergence(rows, ordered, folder)
-    if choose_opengl():
-        yield from _rendered(plan, study, rows, runs)
-    else:
+    lines = [shown for shown in runs if shown.dimension == 1]
+    if lines:
+        yield from draw_profiles(lines, folder, "line_" * (len(lines) < len(runs)))
+    if len(lines) < len(runs) and choose_opengl():
+        yield from _rendered(plan, study, rows, [shown for shown in runs if shown.dimension > 1])
+    elif len(lines) < len(runs):
         note = f"The pictures of fields are missing: {platform.node()} has no OpenGL. {REMEDY}"
         write_text(plan.results.missing_figures(study.name), f"{note}, with --forcerun figures.")
+    yield from draw_heat_maps(rows, folder)
     yield from draw_histories(runs, folder)
     yield from draw_patterns(runs, folder)
 
@@ -61,12 +66,12 @@ def _rendered(
     with closing(Renderer(colours)) as renderer:
         painter = FieldPainter(renderer, colours, folder, {s.case.model.range for s in runs})
         yield from painter.draw(runs)
-        yield from draw_planes(rows, painter, folder)
+        yield from draw_final_fields(rows, painter, folder)
         # One picture for each flow, on the last of its meshes, which tends to be the finest.
         flows = {
             with_numbers(shown.case).velocity: (shown, plan.results.velocity(key))
             for shown, row in zip(rows, study.rows, strict=True)
-            if (key := plan.runs[row.run].velocity_key)
+            if (key := plan.runs[row.run].velocity_key) and shown.dimension > 1
         }
         if flows:
             yield draw_flows(list(flows.values()), renderer, folder)

@@ -24,6 +24,10 @@ class Shown:
         return self.case.scheme.name
 
     @property
+    def dimension(self) -> int:
+        return int(self.run.record["dimension"])
+
+    @property
     def diverged(self) -> bool:
         return self.run.status != "ok"
 

@@ -35,30 +35,32 @@ class Plane:
             self.runs[tuple(shown.values[key] for key in keys)].append(shown)
 
 
-def draw_planes(runs: list[Shown], painter: FieldPainter, folder: Path) -> Iterator[Picture]:
-    """With the scheme as a third swept setting, each scheme gets its own pair of figures."""
-    keys = _independent(runs, [key for key in runs[0].values if key != SEED])
-    if len(keys) == 2:
-        parts = {"": runs}
-    elif len(keys) == 3 and SCHEME in keys:
-        keys.remove(SCHEME)
-        parts = {shown.scheme: [s for s in runs if s.scheme == shown.scheme] for shown in runs}
-    else:
-        return
-    for scheme, part in parts.items():
-        plane, suffix, which = (
-            Plane(part, keys),
-            scheme and f"_{scheme}",
-            scheme and f", for {scheme}",
-        )
+def draw_heat_maps(runs: list[Shown], folder: Path) -> Iterator[Picture]:
+    for plane, suffix, over in _planes(runs):
         figure = Figure(figsize=(12, 3.9))
         for axes, outcome in zip(figure.subplots(1, len(_OUTCOMES)), _OUTCOMES, strict=True):
             _heat_map(axes, plane, outcome)
-        over = f"over the two swept settings{which}"
         caption = f"Outcomes {over}; means, where seeds vary. A cross marks divergence."
         yield save(figure, folder, "heat_map" + suffix, caption, pdf=True)
+
+
+def draw_final_fields(runs: list[Shown], painter: FieldPainter, folder: Path) -> Iterator[Picture]:
+    for plane, suffix, over in _planes([shown for shown in runs if shown.dimension > 1]):
         caption = f"The final fields {over}; the first seed, where seeds vary."
         yield save(_final_fields(plane, painter), folder, "final_fields" + suffix, caption)
+
+
+def _planes(runs: list[Shown]) -> Iterator[tuple[Plane, str, str]]:
+    """With the scheme as a third swept setting, each scheme has its own, and a name's suffix."""
+    keys = _independent(runs, [key for key in runs[0].values if key != SEED])
+    over = "over the two swept settings"
+    if len(keys) == 2:
+        yield Plane(runs, keys), "", over
+    elif len(keys) == 3 and SCHEME in keys:
+        keys.remove(SCHEME)
+        for scheme in dict.fromkeys(shown.scheme for shown in runs):
+            part = [shown for shown in runs if shown.scheme == scheme]
+            yield Plane(part, keys), f"_{scheme}", f"{over}, for {scheme}"
 
 
 def _independent(runs: list[Shown], keys: list[str]) -> list[str]:

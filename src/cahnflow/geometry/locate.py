@@ -35,6 +35,14 @@ class Locator:
             self._mesh.axis_gradients,
         )
 
+    def nearest(self, points: Floats) -> tuple[Indices, Floats, Floats]:
+        """Like `locate`, but a point outside is moved onto its cell; and how far each was moved."""
+        cells, places = self.locate(points)
+        inside = np.maximum(places, 0)
+        inside /= inside.sum(axis=1, keepdims=True)
+        moves = np.einsum("pv,pvx->px", places - inside, self._mesh.points[self._mesh.cells[cells]])
+        return cells, inside, np.linalg.norm(moves, axis=1)
+
     def _bins(self, points: Floats) -> Indices:
         bins = np.zeros((len(points), 3), dtype=np.int32)
         last = self._shape[: points.shape[1]] - 1

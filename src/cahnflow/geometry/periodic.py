@@ -31,7 +31,8 @@ def opposites(mesh: SimplexMesh, axis: int) -> Indices | None:
     )
     if not len(lower) or len(lower) != len(upper) or widest > 0.499 * period:
         return None
-    across, below, above = np.delete(mesh.points, axis, axis=1), np.unique(lower), np.unique(upper)
+    across, below, above = mesh.points.copy(), np.unique(lower), np.unique(upper)
+    across[:, axis] = 0
     gaps, nearest = KDTree(across[below]).query(across[above])
     images = np.arange(len(mesh.points))
     images[above] = below[nearest]

@@ -10,7 +10,11 @@ from cahnflow.geometry.periodic import facets_on, opposites
 from cahnflow.geometry.simplices import Floats, Indices, SimplexMesh
 from cahnflow.settings.boundary import box_sides
 
-_SAMPLE = {2: 4_000, 3: 12_000}  # cells round the middle, on which a mesh's pattern is judged
+_SAMPLE = {
+    1: 500,
+    2: 4_000,
+    3: 12_000,
+}  # cells round the middle, on which a mesh's pattern is judged
 _POWER_STEPS = 50, 1500
 
 

@@ -1,9 +1,9 @@
-"""Meshes of triangles or tetrahedra, and piecewise polynomials on them."""
+"""Meshes of intervals, triangles or tetrahedra, and piecewise polynomials on them."""
 
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import basix
@@ -22,6 +22,8 @@ def cell_type(dimension: int) -> basix.CellType:
 
 def quadrature(dimension: int, degree: int) -> tuple[Floats, Floats]:
     """Barycentric points, and weights that sum to one, of the rule that UFL forms use."""
+    if dimension == 0:
+        return np.ones((1, 1)), np.ones(1)
     points, weights = map(np.asarray, basix.make_quadrature(cell_type(dimension), degree))
     return barycentric(points), weights * math.factorial(dimension)
 
@@ -47,6 +49,14 @@ def edges(dimension: int) -> list[list[int]]:
     return list(basix.topology(cell_type(dimension))[1])
 
 
+def vtk_order(dimension: int, degree: int) -> list[int]:
+    """Which of our nodes each of VTK's is."""
+    listed = [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]][: len(edges(dimension))]
+    midpoints = [dimension + 1 + edges(dimension).index(edge) for edge in listed]
+    return [*range(dimension + 1), *(midpoints if degree == 2 else [])]
+
+
+@cache
 def _element(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
         basix.ElementFamily.P,
@@ -82,6 +92,8 @@ class SimplexMesh:
     def axis_gradients(self) -> Floats:
         """The gradient of each reference coordinate, [cell, reference axis, axis]."""
         sides = self._sides()
+        if self.dimension == 1:
+            return 1 / sides
         if self.dimension == 2:
             cofactors = sides[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
         else:
@@ -139,6 +151,8 @@ class SimplexMesh:
         return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
 
     def _determinants(self, sides: Floats) -> Floats:
+        if self.dimension == 1:
+            return sides[:, 0, 0]
         if self.dimension == 2:
             return sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]
         return np.asarray(np.einsum("ij,ij->i", sides[:, 0], np.cross(sides[:, 1], sides[:, 2])))

@@ -16,16 +16,18 @@ def check_physics(case: Case) -> None:
         _check_logarithm(case, law)
     if isinstance(start, Noise):
         ends = (start.low, start.high) if start.mean is None else (start.mean, start.mean)
-        law.check_values("initial", "start", *ends)
+        law.check_start(*ends)
     if isinstance(start, Circles):
-        law.check_values("initial", "start", *law.range)
+        law.check_start(*law.range)
     for key, formula, _ in formulas_in(case):
         if key.startswith(("initial", "boundary")) and formulas.names_in(formula) <= {
             *case.parameters
         }:
             value = value_at(formula, case.parameters)
-            what = "start" if key.startswith("initial") else "inflow"
-            law.check_values(key.removesuffix(".value"), what, value, value)
+            if key.startswith("initial"):
+                law.check_start(value, value)
+            else:
+                law.check_values(key, "inflow", value, value)
     if any(angle != 90 for angle in case.boundary.contact_angle.values()) and not phases(
         law.potential
     ):

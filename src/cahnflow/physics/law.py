@@ -18,6 +18,7 @@ from cahnflow.settings.section import KeyedError
 
 # The bounds are promised to this margin, so a start within it is as good as one within them.
 _ROUND_OFF = 1e-9
+_SINGLE_PRECISION = 1e-6
 _SAMPLES = 7
 _QUARTICS_BEND = 0.004  # its largest second difference over the samples
 
@@ -34,7 +35,7 @@ def _unit_of(potential: Term) -> float:
 def _is_parabola(term: Term, peak: float) -> bool:
     """Samples settle that only for a formula without functions or cases."""
     gaps = (abs(m - 4 * peak * u * (1 - u)) for u, m in inner_values(term, _SAMPLES).items())
-    return not re.search(r"\w\(|[<>%]", term.formula) and max(gaps) <= 1e-14 * peak
+    return not re.search(r"\w\(|[<>%=]", term.formula) and max(gaps) <= 1e-14 * peak
 
 
 class Law:
@@ -76,6 +77,15 @@ class Law:
         """Beyond which phase separation cannot take û."""
         lower, upper = (self.degenerate or barrier for barrier in self.barriers)
         return 0.0 if lower else -math.inf, 1.0 if upper else math.inf
+
+    def check_start(self, low: float, high: float) -> float:
+        """How far its ends must be moved onto the bounds, to undo single precision's round-off."""
+        beyond = max(self.range[0] - low, high - self.range[1])
+        slight = _ROUND_OFF < beyond / self.span <= _SINGLE_PRECISION * (1 + 1e-9)
+        if slight and self.degenerate and not any(self.barriers):
+            return beyond
+        self.check_values("initial", "start", low, high)
+        return 0.0
 
     def check_values(self, key: str, what: str, low: float, high: float) -> None:
         """Of a start or an inflow, in the user's variable."""

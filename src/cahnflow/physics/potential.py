@@ -60,6 +60,23 @@ def phases(potential: Term) -> tuple[float, float] | None:
     return a, b
 
 
+def interface_width(potential: Term, kappa: float) -> float:
+    """Roughly: the jump between the phases over its steepest slope. Infinite with one phase."""
+    f = _coarse_values(potential)
+    hump, jump = max(
+        (f[(i + j) // 2] - (f[i] + f[j]) / 2, (j - i) / 8)
+        for i in f
+        for j in f
+        if i < j and (i + j) % 2 == 0
+    )
+    return jump * math.sqrt(kappa / 2 / hump) if hump > 0 else math.inf
+
+
+@lru_cache(maxsize=1024)
+def _coarse_values(potential: Term) -> dict[int, float]:
+    return {k: f for k in range(9) if math.isfinite(f := potential.at(k / 8))}
+
+
 def _slope(p: tuple[int, float, float], q: tuple[int, float, float]) -> float:
     return (q[2] - p[2]) / (q[1] - p[1])
 

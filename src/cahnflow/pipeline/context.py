@@ -31,6 +31,7 @@ from cahnflow.store.layout import Results
 
 STUDY_VARIABLE = "CAHNFLOW_STUDY"
 """How `cahnflow run` names its file, which leaves Snakemake's --config to the user."""
+ASSIGNMENTS_VARIABLE = "CAHNFLOW_SET"
 INVOCATION_VARIABLE = "CAHNFLOW_INVOCATION"
 
 
@@ -148,7 +149,10 @@ def _make_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
         study = next(filter(None, given), DEMO)
         settings = {k: v for k, v in workflow.config_settings.config.items() if k != "study"}
     try:
-        return plan_file(Path(study), settings) if study else plan_studies(settings, Path())
+        if not study:
+            return plan_studies(settings, Path())
+        assignments = json.loads(os.environ.get(ASSIGNMENTS_VARIABLE, "[]"))
+        return plan_file(Path(study), settings, assignments)
     except InputError as error:
         # Snakemake would print an exception with a traceback.
         sys.exit(f"cahnflow: {error}")

@@ -12,20 +12,20 @@ from petsc4py import PETSc
 from cahnflow.pipeline.workshop import Workshop
 from cahnflow.planning.agenda import Agenda, Task
 from cahnflow.planning.doubts import doubts_about
-from cahnflow.planning.mesh_files import file_size
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import Planner
+from cahnflow.planning.rehearsal import rehearse
 from cahnflow.provenance.guard import fingerprints, load_as_planned
 from cahnflow.provenance.reach import files_behind
+from cahnflow.refusal import REFUSAL
 from cahnflow.settings.study_file import StudyFile
-from cahnflow.store.measure_mesh import survey_file
 
 log = logging.getLogger(__name__)
 
 
 def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     comm, interval = MPI.COMM_WORLD, StudyFile.model_fields["checkpoint_seconds"].default
-    run = Planner(Path(), lambda mesh: file_size(mesh, survey_file)).resolve(settings)
+    run = _on_first_rank(lambda: Planner(Path()).resolve(settings))
     run = run.model_copy(update={"ranks": comm.size})
     sources = fingerprints(files_behind("solve", run.case))
     load_as_planned(sources, "since cahnflow was imported. Restart Python.")
@@ -44,8 +44,9 @@ def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     for task in tasks[1:]:
         _on_first_rank(partial(workshop(MPI.COMM_SELF).do, task))
     if comm.rank == 0:
-        for doubt in doubts_about(plan, run.key):
-            log.warning("%s", doubt.text)
+        doubts = [*rehearse([run])[run.key], *doubts_about(plan, run.key)]
+        for text in [*run.notes, *(doubt.text for doubt in doubts if doubt.kind != REFUSAL)]:
+            log.warning("%s", text)
     return Path(comm.bcast(comm.rank == 0 and plan.stored(run.key).folder))
 
 

@@ -78,12 +78,14 @@ def _effort(run: PlannedRun) -> float:
 
 def mesh_cost(run: PlannedRun) -> Cost:
     mesh, cells = run.case.mesh, run.size.cells
-    generated = not isinstance(mesh, MeshFile) and not (isinstance(mesh, Block) and mesh.cells)
+    generated = not isinstance(mesh, MeshFile) and not (
+        isinstance(mesh, Block) and mesh.is_structured
+    )
     return Cost(_TASK_SECONDS + cells * (2e-4 if generated else 1e-5), _PROCESS_MB + cells * 1e-3)
 
 
 def velocity_cost(run: PlannedRun) -> Cost:
-    weight = run.size.cells * (run.size.dimension - 1)
+    weight = run.size.cells * max(run.size.dimension - 1, 1)
     stokes = isinstance(run.case.velocity, Cavity)
     return Cost(
         _TASK_SECONDS + weight * (5e-4 if stokes else 1e-4),
@@ -102,7 +104,8 @@ def whole_fields_cost(run: PlannedRun) -> Cost:
 
 
 def comparison_cost(reference: PlannedRun) -> Cost:
-    weight = reference.size.cells * reference.case.scheme.degree**2 * (reference.size.dimension - 1)
+    size, degree = reference.size, reference.case.scheme.degree
+    weight = size.cells * degree**2 * max(size.dimension - 1, 1)
     return Cost(_TASK_SECONDS + weight * 5e-6, _PROCESS_MB + weight * 8e-4)
 
 

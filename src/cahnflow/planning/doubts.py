@@ -1,38 +1,57 @@
 """Why a study's numbers may mislead, though its runs are `ok`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from cahnflow.planning.plan import Plan, Study
+from cahnflow.physics.law import Law
+from cahnflow.physics.potential import interface_width
+from cahnflow.planning.plan import Plan, PlannedRun, Study
+from cahnflow.planning.rehearsal import rehearse
 from cahnflow.reading.formulas import names_in
+from cahnflow.refusal import NOTE, REFUSAL, Doubt
 from cahnflow.settings.consistency import starts_differ
 from cahnflow.settings.parameters import formulas_in
 from cahnflow.settings.sizes import MeshSize
 from cahnflow.store.bounds import BOUNDS_MARGIN, excess
 
 _SPOILING_SHARE = 0.05  # of the spread of u
-_IRREGULAR = {2: 0.05, 3: 0.12}  # above what Gmsh makes
+_IRREGULAR = {1: 0.05, 2: 0.05, 3: 0.12}  # above what Gmsh makes
+_THIN = 0.5  # of a cell
+_MOST_NOTES = 6
 
 
-class Doubt(NamedTuple):
-    kind: str
-    size: float
-    text: str
-
-
-def warnings(plan: Plan, study: Study) -> list[str]:
+class Review(NamedTuple):
     """A line for each kind of doubt, about the run that it concerns most."""
+
+    refusals: list[str]
+    """What a job will refuse."""
+    warnings: list[str]
+    notes: list[str]
+    """What was done to the inputs, and needs no action."""
+
+
+def review(plan: Plan, study: Study) -> Review:
     names = {run.key: label for _, label, run in plan.of_study(study.name).named_runs()}
     by_kind = defaultdict(list)
-    for key in study.run_keys:
-        for doubt in doubts_about(plan, key):
+    for key, found in rehearse(plan.runs[key] for key in study.run_keys).items():
+        for doubt in [*found, *doubts_about(plan, key)]:
             by_kind[doubt.kind].append((doubt, names[key]))
-    lines = []
-    for found in by_kind.values():
-        (worst, name), *others = sorted(found, key=lambda pair: -pair[0].size)
-        lines.append(f"{name}{f' (and {len(others)} more)' * bool(others)}: {worst.text}")
-    lines += _idle_parameters(plan, study)
+    lines = {}
+    for kind, doubts in by_kind.items():
+        (worst, name), *others = sorted(doubts, key=lambda pair: -pair[0].size)
+        lines[kind] = [f"{name}{f' (and {len(others)} more)' * bool(others)}: {worst.text}"]
+    refusals, notes = lines.pop(REFUSAL, []), lines.pop(NOTE, [])
+    notes += dict.fromkeys(note for key in names for note in plan.runs[key].notes)
+    if labels := ", ".join(map(repr, study.rows[0].labels)):
+        notes.insert(0, f"these columns of the cases are no settings, and stay text: {labels}.")
+    warnings = [line for (line,) in lines.values()] + _about_study(plan, study)
+    return Review(refusals, warnings, notes[:_MOST_NOTES])
+
+
+def _about_study(plan: Plan, study: Study) -> list[str]:
+    lines = _idle_parameters(plan, study)
     pairs = (pair for pair in study.comparisons if pair[1] in plan.runs)
     if any(starts_differ(*(plan.runs[key].case for key in pair)) for pair in pairs):
         lines.append(
@@ -58,6 +77,8 @@ def _idle_parameters(plan: Plan, study: Study) -> list[str]:
 def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
     run = plan.runs[key]
     case = run.case
+    yield from _about_periods(run.size)
+    yield from _about_interface(run)
     if case.scheme.name == "dg-upw" and case.model.mobility != "none":
         yield from _about_mesh(run.size)
     if (stored := plan.catalogue.run(run)) and stored.record["status"] == "ok":
@@ -71,6 +92,34 @@ def doubts_about(plan: Plan, key: str) -> Iterator[Doubt]:
                 f"with its source, u left [{a:g}, {b:g}], and ranged from {low:.6g} to {high:.6g}."
             )
             yield Doubt("bounds", beyond, text)
+
+
+def _about_periods(size: MeshSize) -> Iterator[Doubt]:
+    if size.declared_periods is None:
+        return
+    axes = ", ".join(axis for axis in size.declared_periods if axis in size.matching)
+    joining = f"To join them, set boundary.periodic: [{axes}]."
+    yield Doubt(
+        "periodic",
+        0,
+        "the mesh file declares periodic sides, but they are walls here. "
+        f"{joining if axes else 'Only opposite sides of a box can be joined.'} "
+        "If walls are meant, set boundary.periodic: [].",
+    )
+
+
+def _about_interface(run: PlannedRun) -> Iterator[Doubt]:
+    law, size = Law(run.case.model, run.case.parameters), run.size
+    cell = (math.factorial(size.dimension) * size.volume / size.cells) ** (1 / size.dimension)
+    width = interface_width(law.potential, law.kappa) if law.diffusivity else math.inf
+    if width < _THIN * cell / run.case.scheme.degree:
+        key = "kappa" if run.case.model.kappa else "epsilon"
+        yield Doubt(
+            "thin",
+            cell / width,
+            f"the interface is about {width:.2g} wide and a cell {cell:.2g}, so the mesh shapes "
+            f"it. Refine the mesh, or raise model.{key}.",
+        )
 
 
 def _about_mesh(size: MeshSize) -> Iterator[Doubt]:

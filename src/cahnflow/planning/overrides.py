@@ -1,17 +1,23 @@
 """Applying dotted keys, such as `mesh.cells`, to a study's settings."""
 
+import difflib
+import re
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import Any
 
 from cahnflow.planning.sweeps import Overrides
+from cahnflow.reading.case_table import Label
 from cahnflow.refusal import InputError, suggest
 from cahnflow.settings.case import Case
 from cahnflow.settings.model import Model
-from cahnflow.settings.section import KeyedError, fold_keys, unknown_key
+from cahnflow.settings.section import PLANNERS_KEYS, KeyedError, fold_keys, unknown_key
 
-_RIVALS = {"mesh.cells": "h", "mesh.h": "cells", "model.kappa": "epsilon", "model.epsilon": "kappa"}
+RIVALS = {"mesh.cells": "h", "mesh.h": "cells", "model.kappa": "epsilon", "model.epsilon": "kappa"}
 # Settings under which the user chooses the keys.
 _OPEN = ("parameters.", "solver.petsc.", "boundary.contact_angle.", "boundary.inflow.")
+# What people call settings, besides their names.
+_NICKNAMES = ("eps", "ε", "κ", "χ", "pe", "dt", "δt", "timestep", "t_end", "nx", "theta")
 
 
 @cache
@@ -34,18 +40,51 @@ def flatten(overrides: dict[str, Any]) -> Overrides:
     return flat
 
 
+@cache
+def _dotted_keys() -> list[str]:
+    keys = [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k not in PLANNERS_KEYS]
+    return [*keys, *(f"model.potential.{k}" for k in Model.potentials.fields)]
+
+
+def check_keys(keys: Iterable[str]) -> None:
+    for key in keys:
+        if not isinstance(key, Label):
+            check_key(key)
+
+
 def check_key(key: str) -> None:
     section, _, rest = key.partition(".")
-    if key == "ranks" or key in Case.model_fields:
+    if key == "ranks" or key in Case.model_fields or key in (known := _dotted_keys()):
         return
     if key.startswith(_OPEN) or (section in Case.model_fields and rest in _keys_of(section)):
         return
-    known = [f"model.potential.{k}" for k in Model.potentials.fields]
-    if key in known:
-        return
-    known += [f"{s}.{k}" for s in Case.model_fields for k in _keys_of(s) if k != "sha256"]
     near = [k for k in known if k.startswith(section + ".") or k.endswith("." + key)]
     raise KeyedError(key, f"this setting does not exist. {suggest(key, near or known)}")
+
+
+def is_label(heading: str, parameters: Collection[str]) -> bool:
+    """Whether a table's column is far enough from every setting's name to be no slip."""
+    name = re.sub(r"\s*[(\[].*", "", heading)  # a unit
+    first, *rest = re.split(r"[.\s_:/-]+", name)
+    sections, inner = [*Case.model_fields, "ranks"], {k.split(".")[-1] for k in _dotted_keys()}
+    settings = [*_dotted_keys(), *sections, *inner - {"name"}, *parameters]
+    if name in _NICKNAMES or difflib.get_close_matches(name, settings, cutoff=0.8):
+        return False
+    dotted = rest and re.fullmatch(r"\w+(\.\w+)+", name)
+    return not dotted or not (rest[-1] in inner or difflib.get_close_matches(first, sections))
+
+
+def impose(sweep: list[Overrides], fixed: Overrides) -> list[Overrides]:
+    """With these values in every case. Cases that they make alike become one."""
+    if not fixed:
+        return sweep
+    rivals = {f"{key.partition('.')[0]}.{RIVALS[key]}" for key in fixed.keys() & RIVALS}
+    within = tuple(f"{key}." for key in fixed)
+    cases = (
+        {k: v for k, v in case.items() if not (k in fixed or k in rivals or k.startswith(within))}
+        for case in sweep
+    )
+    return [case | fixed for case in {repr(case): case for case in cases}.values()]
 
 
 def apply(settings: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
@@ -62,8 +101,8 @@ def apply(settings: dict[str, Any], overrides: Overrides) -> dict[str, Any]:
             section[part][innermost] = overrides[key]
             continue
         section[inner] = overrides[key]
-        if key in _RIVALS and f"{name}.{_RIVALS[key]}" not in overrides:
-            section.pop(_RIVALS[key], None)
+        if key in RIVALS and f"{name}.{RIVALS[key]}" not in overrides:
+            section.pop(RIVALS[key], None)
         if key == "mesh.file" and "mesh.shape" not in overrides:
             section.pop("shape", None)
     return result

@@ -21,6 +21,8 @@ class _Planned(BaseModel):
 
 class PlannedRun(Recipe):
     size: MeshSize
+    notes: tuple[str, ...] = ()
+    """What is done to the content of its files."""
     ranks: int | None = None
     resources: Resources = Resources()
 
@@ -32,6 +34,8 @@ class Row(_Planned):
     """The swept settings, by dotted key."""
     run: str
     reference: str | None = None
+    labels: dict[str, str] = {}
+    """The text in those columns of a table of cases that are no settings."""
 
 
 class Study(_Planned):

@@ -1,49 +1,60 @@
 """From a study file to its plan. All that can be refused before a job starts is refused here."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from cahnflow.physics.checks import check_physics
-from cahnflow.planning import overrides
-from cahnflow.planning.mesh_files import file_size
+from cahnflow.planning import overrides, scout
+from cahnflow.planning.amendments import merge, read_assignments
 from cahnflow.planning.plan import Plan, PlannedRun, Row, Study
 from cahnflow.planning.sweeps import Overrides, expand
+from cahnflow.planning.user_files import UserFiles
 from cahnflow.provenance.reach import DERIVED_STAGES, code_digest, files_behind
 from cahnflow.reading import formulas, limits
-from cahnflow.reading.case_table import read_cases
+from cahnflow.reading.case_table import Label, read_cases
 from cahnflow.reading.text import read_text
 from cahnflow.reading.yaml_file import parse_yaml
 from cahnflow.refusal import InputError
-from cahnflow.runtime.digests import file_digest
-from cahnflow.settings.case import Case, FromFile, MeshFile
+from cahnflow.settings.case import Case, FromFile
 from cahnflow.settings.consistency import check_case, check_reference
-from cahnflow.settings.section import KeyedError, Section, fold_keys, read_formula, validate
-from cahnflow.settings.sizes import MeshSize, shape_size
+from cahnflow.settings.section import (
+    PLANNERS_KEYS,
+    KeyedError,
+    Section,
+    fold_keys,
+    read_formula,
+    validate,
+)
 from cahnflow.settings.study_file import StudyEntry, StudyFile
 from cahnflow.store.catalogue import Exact
 
 
-def plan_file(path: Path, replacements: Mapping[str, Any] | None = None) -> Plan:
-    """`replacements` stand in for the file's top-level settings, as Snakemake's --config does."""
+def plan_file(
+    path: Path, config: Mapping[str, Any] | None = None, assignments: Sequence[str] = ()
+) -> Plan:
+    """`config` is merged into the file, and then come the `assignments`, each KEY=VALUE."""
+    amended, imposed = read_assignments(assignments)
     with _within(f"{path}: "):
         content = parse_yaml(read_text(path))
         if not isinstance(content, dict):
             raise InputError("it has no 'studies' section. `cahnflow init` writes an example.")
-        return plan_studies(fold_keys(content) | dict(replacements or {}), path.parent)
+        return plan_studies(merge(merge(content, config or {}), amended), path.parent, imposed)
 
 
-def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
+def plan_studies(
+    content: Mapping[str, Any], folder: Path, imposed: Overrides | None = None
+) -> Plan:
     """Files that the settings name are looked for in `folder`."""
     file, planner = validate(StudyFile, dict(content)), Planner(folder)
     sweeps: dict[str, list[Overrides]] = {}
     for name, entry in file.studies.items():
         with _within(f"studies.{name}"):
-            sweeps[name] = _expand(entry, folder)
+            sweeps[name] = overrides.impose(_expand(entry, folder), imposed or {})
         if sum(map(len, sweeps.values())) > limits.RUNS_IN_FILE:
             raise InputError(
                 f"studies: past the limit of {limits.RUNS_IN_FILE:,} runs. Split the file."
@@ -53,6 +64,7 @@ def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
         with _within(f"studies.{name}"):
             rows = planner.rows(entry, sweeps[name])
         studies[name] = Study(name=name, rows=rows, figures=entry.figures or file.figures)
+    scout.dismiss()
     return Plan.model_construct(
         results_folder=str(Path(file.results).expanduser()),
         checkpoint_seconds=file.checkpoint_seconds,
@@ -64,9 +76,8 @@ def plan_studies(content: Mapping[str, Any], folder: Path) -> Plan:
 
 
 class Planner:
-    def __init__(self, folder: Path, measure: Callable[[MeshFile], MeshSize] = file_size) -> None:
-        self._folder, self._measure = folder, measure
-        self._file_digest = cache(file_digest)
+    def __init__(self, folder: Path) -> None:
+        self._files = UserFiles(folder)
         self._sections: dict[tuple[str, str], Section] = {}
         self.runs: dict[str, PlannedRun] = {}
         self.solutions: dict[str, Exact] = {}
@@ -76,34 +87,29 @@ class Planner:
         spelled = {name: (name, repr(given)) for name, given in settings.items()}
         case = validate(Case, {n: self._sections.get(spelled[n], settings[n]) for n in settings})
         self._sections |= {spelled[name]: section for name, section in case if name in spelled}
-        for name, section in case:
-            if isinstance(section, FromFile):
-                path = (self._folder / Path(section.file).expanduser()).absolute()
-                with _within(f"{name}.file"):
-                    found = {"file": str(path), "sha256": self._file_digest(path)}
-                case = case.model_copy(update={name: section.model_copy(update=found)})
-        size = (
-            self._measure(case.mesh) if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
-        )
+        case, size, notes = self._files.look_into(case)
         check_case(case := case.resolved(size.dimension), size)
         check_physics(case)
-        return PlannedRun.of(case, size=size)
+        return PlannedRun.of(case, size=size, notes=notes)
 
     def rows(self, entry: StudyEntry, sweep: list[Overrides]) -> list[Row]:
-        swept = list({key: None for changes in sweep for key in changes if key != "ranks"})
+        columns = {key: None for changes in sweep for key in changes if key != "ranks"}
+        swept = [key for key in columns if not isinstance(key, Label)]
         finer = overrides.flatten(entry.reference or {})
         with _within("reference"):
             exact = _exact_formula(finer)
-            for key in finer.keys() - {"exact"}:
-                overrides.check_key(key)
+            overrides.check_keys(finer.keys() - {"exact"})
         pruner, rows = overrides.Pruner(), []
         pruner.prune(entry.sections)  # the study's own form counts, even if every case has another
         # The last case first: limits are mostly passed at the end of a sweep.
-        for changes in [sweep[-1], *sweep]:
+        for case in [sweep[-1], *sweep]:
+            labels = {str(key): case[key] for key in case if isinstance(key, Label)}
+            changes = {key: case[key] for key in case if not isinstance(key, Label)}
             settings = overrides.apply(entry.sections | {"ranks": entry.ranks}, changes)
-            with _naming_case(changes):
+            with _naming_case(case):
                 run = self._add(pruner.prune(settings), entry)
-                row = Row(values={key: _shown(run, key, settings) for key in swept}, run=run.key)
+                values = {key: _shown(run, key, settings) for key in swept}
+                row = Row(values=values, run=run.key, labels=labels)
                 if exact:
                     with _within("reference.exact"):
                         formulas.check_names(exact, [*"xyzt", *run.case.parameters])
@@ -140,18 +146,21 @@ def _expand(entry: StudyEntry, folder: Path) -> list[Overrides]:
     given = sweep.pop("cases", entry.cases)
     with _within("cases"):
         if isinstance(given, str):
-            cases = read_cases(folder / Path(given).expanduser(), [*Case.model_fields, "ranks"])
+            named = fold_keys(entry.parameters) if isinstance(entry.parameters, dict) else ()
+            cases = read_cases(
+                folder / Path(given).expanduser(),
+                [*Case.model_fields, "ranks"],
+                partial(overrides.is_label, parameters=named),
+            )
         elif given is None or (isinstance(given, list) and all(isinstance(c, dict) for c in given)):
             cases = [overrides.flatten(case) for case in given or []]
         else:
             raise InputError("name a CSV or TSV file, or give a list of cases with dotted keys.")
     with _within(f"cases: {given}: " if isinstance(given, str) else "cases"):
-        for key in {key: None for case in cases for key in case}:
-            overrides.check_key(key)
+        overrides.check_keys({key: None for case in cases for key in case})
     expanded = expand(sweep, cases)
     with _within("sweep"):
-        for key in expanded[0]:
-            overrides.check_key(key)
+        overrides.check_keys(expanded[0])
     return expanded
 
 
@@ -170,7 +179,7 @@ def _shown(run: PlannedRun, key: str, settings: dict[str, Any]) -> Any:
     section = getattr(run.case, name)
     if isinstance(section, FromFile) and inner in ("", "file"):
         given = fold_keys(settings[name])["file"]
-        others = section.model_dump(exclude={"kind", "file", "sha256"}, exclude_defaults=True)
+        others = section.model_dump(exclude={"kind", "file", *PLANNERS_KEYS}, exclude_defaults=True)
         return _plain({"file": given} | others) if others and not inner else given
     for part in inner.split(".", 1) if inner else ():
         section = section.get(part) if isinstance(section, dict) else getattr(section, part, None)

@@ -24,7 +24,10 @@ def content_digest(plan: Plan, stage: str, study: str) -> str | None:
     pairs = entry.comparisons if stage != "runs_table" else []
     if not all(plan.errors(*pair) for pair in pairs):
         return None
-    rows = sorted(repr((sorted(row.values.items()), row.run, row.reference)) for row in entry.rows)
+    rows = sorted(
+        repr((sorted((row.values | row.labels).items()), row.run, row.reference))
+        for row in entry.rows
+    )
     stages = {"runs_table", stage, *(("errors", "errors_table") if pairs else ())}
     style = entry.figures.model_dump() if stage == "figures" else None
     return digest(rows, sorted(stamps), style, {name: plan.code[name] for name in stages})

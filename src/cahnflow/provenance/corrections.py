@@ -7,7 +7,9 @@ rename, narrow or remove one: stored runs carry the names of those that applied 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from cahnflow.settings.case import Case, NoVelocity
+from cahnflow.reading.formulas import names_in
+from cahnflow.reading.scalars import value_at
+from cahnflow.settings.case import Case, InitialFormula, Noise, NoVelocity
 
 
 class Correction(NamedTuple):
@@ -23,6 +25,24 @@ def _needs_a_solenoidal_flow(case: Case) -> bool:
     flowing = not isinstance(case.velocity, NoVelocity)
     return flowing and case.velocity.conserve and case.scheme.name in ("fem", "dg-sip")
 
+
+def _was_read_in_part(name: str) -> Callable[[Case], bool]:
+    return lambda case: getattr(getattr(case, name), "misread_before", False)
+
+
+def _stays_at_the_middle(case: Case) -> bool:
+    start, (a, b) = case.initial, case.model.range
+    if isinstance(start, InitialFormula) and names_in(start.value) <= case.parameters.keys():
+        ends = [value_at(start.value, case.parameters)]
+    elif isinstance(start, Noise):
+        ends = [start.low, start.high]
+    else:
+        return False
+    disturbed = case.model.source or case.boundary.named_sides
+    return not disturbed and all(abs(end - (a + b) / 2) <= 1e-9 * (b - a) for end in ends)
+
+
+_IN_PART = "its blocks, its last time and its higher-order nodes now all count"
 
 CORRECTIONS = [
     Correction(
@@ -42,5 +62,29 @@ CORRECTIONS = [
         "solve",
         lambda case: getattr(case.scheme, "projection", None) == "consistent",
         "with the consistent projection, w and the energy were zero at the start",
+    ),
+    Correction(
+        "whole-mesh-file",
+        "mesh",
+        _was_read_in_part("mesh"),
+        "the mesh file was read in part: all its blocks, at its last time, now count",
+    ),
+    Correction(
+        "whole-flow-file",
+        "velocity",
+        _was_read_in_part("velocity"),
+        f"the flow's file was read in part: {_IN_PART}",
+    ),
+    Correction(
+        "whole-start-file",
+        "solve",
+        _was_read_in_part("initial"),
+        f"the start's file was read in part: {_IN_PART}",
+    ),
+    Correction(
+        "no-interface",
+        "solve",
+        _stays_at_the_middle,
+        "a uniform u at the middle of its range was given an interface, made of round-off",
     ),
 ]

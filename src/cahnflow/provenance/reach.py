@@ -23,9 +23,10 @@ _ROOTS = {
     "errors_table": ["analysis/convergence.py"],
     "figures": ["figures/gallery.py"],
     "report": ["report/page.py"],
+    "trials": ["trials/questions.py"],
 }
-DERIVED_STAGES = ("errors", "runs_table", "errors_table", "figures", "report")
-"""Those that only read runs. They are cheap, so any change to their code reruns them."""
+DERIVED_STAGES = ("errors", "runs_table", "errors_table", "figures", "report", "trials")
+"""Those that no run depends on. They are cheap, so any change to their code reruns them."""
 _SETTINGS = "settings/"
 
 type Files = tuple[str, ...]
@@ -38,13 +39,14 @@ def files_behind(stage: str, case: Case | None = None) -> Files:
         if stage == "solve":
             roots = [*roots, f"schemes/{case.scheme.module}.py", f"stepping/{case.time_method}.py"]
         inputs = (case.mesh, case.velocity, case.initial)[: [*_ROOTS].index(stage) + 1]
+        from_files = any(isinstance(section, FromFile) for section in inputs)
         # What the released code imports for all runs, but computes with for some or none.
         needed = {
             "domain/flow.py": not isinstance(case.velocity, NoVelocity),
             "domain/solenoidal.py": not case.scheme.constant_in_cells,
             "stepping/strang.py": case.scheme.explicit_transport,
             "domain/stokes.py": isinstance(case.velocity, Cavity),
-            "store/foreign.py": any(isinstance(section, FromFile) for section in inputs),
+            **{f"importers/{name}.py": from_files for name in ("meshes", "fields", "arrays")},
             "reading/limits.py": False,
         }
         idle = [file for file in needed if not needed[file]]

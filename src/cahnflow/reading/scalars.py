@@ -19,6 +19,8 @@ _NOT_IN_MATH: dict[str, Callable[..., float]] = {
     "less_equal": operator.le,
     "greater": operator.gt,
     "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
     "abs": abs,
     "sign": lambda x: (x > 0) - (x < 0),
     "minimum": min,

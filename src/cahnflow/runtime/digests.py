@@ -3,17 +3,23 @@
 import hashlib
 import json
 import re
+from html import unescape
 from pathlib import Path
 from typing import Any
 
 from cahnflow.refusal import InputError
 
 # How an index file names the files that hold its data.
+_IN_XDMF = (
+    rb">\s*([^<>]+?\.(?:h5|hdf5?|bin))\s*[:<]",
+    rb"Format=.(?:HDF|Binary)[^>]*>\s*([^<>:&]+?)\s*(?::[^<>:]*)?<",
+    rb"""(?:href=|<!ENTITY\s+\w+\s+)["']([^"']+\.[a-zA-Z]\w*)["']""",
+)
 _COMPANIONS = {
-    ".xdmf": rb">\s*([^<>]+?\.(?:h5|hdf5?|bin))\s*[:<]",
-    ".xmf": rb">\s*([^<>]+?\.(?:h5|hdf5?|bin))\s*[:<]",
-    ".pvd": rb'file="([^"]+)"',
-    ".pvtu": rb'Source="([^"]+)"',
+    **dict.fromkeys((".xdmf", ".xmf", ".xml"), _IN_XDMF),
+    **dict.fromkeys((".pvd", ".vtm", ".vtmb"), (rb'file="([^"]+)"', rb"file='([^']+)'")),
+    **dict.fromkeys((".pvtu", ".pvti", ".pvtr", ".pvts", ".pvtp"), (rb'Source="([^"]+)"',)),
+    ".series": (rb'"name"\s*:\s*"([^"]+)"',),
 }
 
 
@@ -30,7 +36,8 @@ def file_digest(path: Path, depth: int = 0) -> str:
         raise InputError(
             f"cannot read {path}: {error.strerror}. Paths are relative to the study file."
         ) from None
-    if (pattern := _COMPANIONS.get(path.suffix.lower())) and depth < 2:
-        for name in sorted(set(re.findall(pattern, path.read_bytes()))):
-            content.update(file_digest(path.parent / name.decode(), depth + 1).encode())
+    if (patterns := _COMPANIONS.get(path.suffix.lower())) and depth < 3:
+        index = path.read_bytes()
+        for name in sorted({name for pattern in patterns for name in re.findall(pattern, index)}):
+            content.update(file_digest(path.parent / unescape(name.decode()), depth + 1).encode())
     return content.hexdigest()

@@ -23,6 +23,7 @@ _SIGNATURE = ir.FunctionType(_REAL, [_REAL, _REAL.as_pointer()])
 _SLOTS = ("code", "x", "y", "z", "t")  # of a handle's block; the term's numbers follow
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">="}
+_COMPARISONS |= {"equal": "==", "not_equal": "!="}
 _C_NAMES = {"power": "pow", "abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64"}
 
 

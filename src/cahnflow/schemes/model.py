@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cahnflow.geometry.checks import spell
+from cahnflow.geometry.places import spell
 from cahnflow.geometry.simplices import Floats
 from cahnflow.physics.law import Law
 from cahnflow.physics.potential import stabiliser

@@ -41,7 +41,7 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     for j in range(nodes):
                         u += basis[q, j] * x[2 * dofs[c, j]]
                     m += weights[q] * mobility(u, degenerate, formula)
-                # Scalars stay in registers; the third is unused in 2D.
+                # Scalars stay in registers; those beyond the dimension are unused.
                 f0 = f1 = f2 = 0.0
                 for b in range(dimension):
                     slope = 0.0
@@ -49,11 +49,12 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                         slope += slopes[g, j, b] * x[2 * dofs[c, j] + 1]
                     slope *= scale * m
                     f0 += metrics[c, 0, b] * slope
-                    f1 += metrics[c, 1, b] * slope
+                    f1 += metrics[c, min(1, dimension - 1), b] * slope
                     f2 += metrics[c, dimension - 1, b] * slope
                 for i in range(nodes):
+                    second = slopes[g, i, min(1, dimension - 1)] * f1 if dimension > 1 else 0.0
                     third = slopes[g, i, dimension - 1] * f2 if dimension == 3 else 0.0
-                    out[2 * dofs[c, i]] += slopes[g, i, 0] * f0 + slopes[g, i, 1] * f1 + third
+                    out[2 * dofs[c, i]] += slopes[g, i, 0] * f0 + second + third
 
     @kernel
     def derive(

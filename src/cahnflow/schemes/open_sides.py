@@ -3,8 +3,7 @@
 import numpy as np
 
 from cahnflow.domain.distributed import Domain
-from cahnflow.domain.sampling import sample_formula
-from cahnflow.domain.sides import BoundaryRule, Sides
+from cahnflow.domain.sides import BoundaryRule, Sides, inflow_values
 from cahnflow.geometry.simplices import Floats, Indices
 from cahnflow.physics.law import Law
 from cahnflow.reading import formulas
@@ -52,10 +51,7 @@ class OpenSides:
         return np.asarray(np.einsum("fq,fqi,fqj->fij", self.own, self._basis, self._basis))
 
     def _inflow_at(self, t: float) -> Floats:
-        given, largest = np.zeros_like(self.rule.weights), self._domain.largest
+        given, points = np.zeros_like(self.rule.weights), self.rule.points
         for name, (facets, formula) in self._inflows.items():
-            key, points = f"boundary.inflow.{name}", self.rule.points[facets]
-            values = sample_formula(key, formula, points.reshape(-1, points.shape[2]), t)
-            self._law.check_values(key, "inflow", -largest(-values), largest(values))
-            given[facets] = (values.reshape(points.shape[:2]) - self._law.low) / self._law.span
+            given[facets] = inflow_values(name, formula, points[facets], t, self._law, self._domain)
         return given

@@ -24,6 +24,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "where": lambda condition, a, b: ufl.conditional(ufl.ne(condition, 0), a, b),
 }
 _COMPARISONS = {"less": ufl.lt, "less_equal": ufl.le, "greater": ufl.gt, "greater_equal": ufl.ge}
+_COMPARISONS |= {"equal": ufl.eq, "not_equal": ufl.ne}
 
 
 def in_ufl(name: str, *operands: Any) -> Any:

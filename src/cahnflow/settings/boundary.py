@@ -14,6 +14,7 @@ ALL = "all"
 def box_sides(dimension: int) -> dict[str, tuple[int, int]]:
     """Each side of a bounding box, with its axis, and 0 for the lower end or 1 for the upper."""
     pairs = [("left", "right"), *[("front", "back")] * (dimension == 3), ("bottom", "top")]
+    del pairs[dimension:]
     return {name: (axis, end) for axis, pair in enumerate(pairs) for end, name in enumerate(pair)}
 
 

@@ -27,30 +27,44 @@ from cahnflow.settings.section import (
 )
 
 
+def _listed(item: Any) -> BeforeValidator:
+    """In 1D, a length, a place or a velocity needs no brackets."""
+    return BeforeValidator(
+        lambda given: [given] if isinstance(given, str | int | float) else given,
+        json_schema_input_type=tuple[item, ...] | item,
+    )
+
+
 class FromFile(Section):
     file: str
     """Path, relative to the study file."""
     sha256: SkipJsonSchema[str] = ""
     """Digest of the content, which stands for the path in a run's identity."""
+    misread_before: SkipJsonSchema[bool] = False
+    """Whether the first release took only a part of it. The planner finds both out."""
 
 
 class Block(Section):
-    shape: Literal["rectangle", "box"]
-    size: tuple[Positive, ...] = ()
+    shape: Literal["interval", "rectangle", "box"]
+    size: Annotated[tuple[Positive, ...], _listed(Positive)] = ()
     """Side lengths, from the origin. The default is 1 along each axis."""
     cells: Count | None = None
-    """Squares or cubes along x, for a structured mesh."""
+    """Intervals, squares or cubes along x, for a structured mesh."""
     h: Positive | None = None
     """Largest cell diameter, for an unstructured mesh."""
 
     @property
     def dimension(self) -> int:
-        return 2 if self.shape == "rectangle" else 3
+        return 1 + ("interval", "rectangle", "box").index(self.shape)
+
+    @property
+    def is_structured(self) -> bool:
+        return self.h is None or self.dimension == 1
 
     @property
     def divisions(self) -> tuple[int, ...]:
         """Squares or cubes along each axis, as near to equal-sided as the size allows."""
-        along_x = self.cells or 1
+        along_x = self.cells or math.ceil(min(self.size[0] / (self.h or 1), 1e18) * (1 - 1e-12))
         return tuple(max(1, round(min(along_x * s / self.size[0], 1e18))) for s in self.size)
 
     @model_validator(mode="after")
@@ -60,7 +74,7 @@ class Block(Section):
         if not self.size:
             object.__setattr__(self, "size", (1.0,) * self.dimension)
         if len(self.size) != self.dimension:
-            raise KeyedError("size", f"a {self.shape} needs {self.dimension} side lengths.")
+            raise KeyedError("size", f"the {self.shape} needs {self.dimension} side length(s).")
         return self
 
 
@@ -77,13 +91,13 @@ class Round(Section):
 
 
 class MeshFile(FromFile):
-    """Triangles or tetrahedra in a Gmsh, XDMF or VTU file."""
+    """A mesh in a Gmsh, XDMF or VTK file."""
 
 
 class Circles(Section):
     kind: Literal["circles"]
     radius: Positive = 0.2
-    centres: tuple[tuple[Real, ...], ...] = Field(min_length=1)
+    centres: tuple[Annotated[tuple[Real, ...], _listed(Real)], ...] = Field(min_length=1)
     """One point for each circle or sphere."""
 
 
@@ -154,7 +168,7 @@ class Flow(Section):
 
 class VelocityFormula(Flow):
     kind: Literal["expression"]
-    value: tuple[Formula, ...]
+    value: Annotated[tuple[Formula, ...], _listed(Formula)]
     """One formula in x, y, z and t for each component."""
 
     @property
@@ -171,7 +185,7 @@ class Cavity(Flow):
 
 
 class VelocityFile(Flow, FieldFile):
-    """A steady velocity in a VTU or XDMF file."""
+    """A steady velocity in a VTK or XDMF file."""
 
 
 class Time(Section):

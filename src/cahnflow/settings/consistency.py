@@ -22,7 +22,7 @@ def check_case(case: Case, size: MeshSize) -> None:
             f"wrong dimension: {len(case.velocity.value)} component(s) on a {size.dimension}D "
             f"mesh. Give {size.dimension} formulas.",
         )
-    if isinstance(case.velocity, Cavity) and isinstance(case.mesh, Round):
+    if isinstance(case.velocity, Cavity) and (isinstance(case.mesh, Round) or size.dimension == 1):
         raise KeyedError("velocity.kind", "a cavity needs a flat top side. Use a rectangle or box.")
     if isinstance(case.initial, Circles) and {*map(len, case.initial.centres)} != {size.dimension}:
         raise KeyedError(
@@ -36,8 +36,11 @@ def check_case(case: Case, size: MeshSize) -> None:
 def _check_sides(case: Case, size: MeshSize) -> None:
     boundary = case.boundary
     for axis in boundary.periodic:
-        if axis == "z" and size.dimension == 2:
-            raise KeyedError("boundary.periodic", "the mesh is 2D. Choose from: x, y.")
+        if axis not in (axes := "xyz"[: size.dimension]):
+            raise KeyedError(
+                "boundary.periodic",
+                f"the mesh is {size.dimension}D. Choose from: {', '.join(axes)}.",
+            )
         if axis not in size.matching:
             raise KeyedError(
                 "boundary.periodic",

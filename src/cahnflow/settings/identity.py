@@ -41,7 +41,7 @@ def _counted(value: Any) -> Any:
     return {
         key: _counted(item)
         for key, item in value.__dict__.items()
-        if key != "file" and (key not in silent or item != silent[key])
+        if key not in ("file", "misread_before") and (key not in silent or item != silent[key])
     }
 
 

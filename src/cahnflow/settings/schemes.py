@@ -24,6 +24,10 @@ class SchemeSettings(Section):
     degree: Literal[1, 2] = 1
     """Polynomial degree of the potential, and of u where u is not constant in each cell."""
 
+    @property
+    def degree_of_u(self) -> int:
+        return 0 if self.constant_in_cells else self.degree
+
     def resolved(self, dimension: int) -> Self:
         """These settings with the defaults that depend on the dimension filled in."""
         return self
@@ -33,10 +37,10 @@ class SchemeSettings(Section):
 
     def couplings(self, dimension: int) -> float:
         """Matrix entries in a row, on average."""
-        return 2 * {2: (7, 11.5), 3: (15, 28)}[dimension][self.degree - 1]
+        return 2 * {1: (3, 4), 2: (7, 11.5), 3: (15, 28)}[dimension][self.degree - 1]
 
     def _nodes_per_cell(self, dimension: int) -> float:
-        return {2: (0.5, 2), 3: (0.18, 1.4)}[dimension][self.degree - 1]
+        return {1: (1, 2), 2: (0.5, 2), 3: (0.18, 1.4)}[dimension][self.degree - 1]
 
 
 class DgUpwSettings(SchemeSettings):
@@ -55,7 +59,7 @@ class DgUpwSettings(SchemeSettings):
         return 1 + fields * self._nodes_per_cell(dimension)
 
     def couplings(self, dimension: int) -> float:
-        return {2: 17, 3: 40}[dimension]
+        return {1: 7, 2: 17, 3: 40}[dimension]
 
 
 class NodalSettings(SchemeSettings):
@@ -79,14 +83,14 @@ class DgSipSettings(NodalSettings):
     """Steepness of the smoothed upwind switch."""
 
     def resolved(self, dimension: int) -> Self:
-        default = {2: (4.0, 16.0), 3: (24.0, 64.0)}[dimension][self.degree - 1]
+        default = {1: (4.0, 16.0), 2: (4.0, 16.0), 3: (24.0, 64.0)}[dimension][self.degree - 1]
         return self.model_copy(update={"penalty": self.penalty or default})
 
     def couplings(self, dimension: int) -> float:
         return (dimension + 2) * self.unknowns_per_cell(dimension)
 
     def _nodes_per_cell(self, dimension: int) -> float:
-        return {2: (3, 6), 3: (4, 10)}[dimension][self.degree - 1]
+        return {1: (2, 3), 2: (3, 6), 3: (4, 10)}[dimension][self.degree - 1]
 
 
 class EdgeUpwSettings(SchemeSettings):

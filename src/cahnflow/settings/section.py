@@ -19,6 +19,8 @@ from cahnflow.reading import formulas
 from cahnflow.reading.text import fold
 from cahnflow.refusal import InputError, excerpt, suggest
 
+PLANNERS_KEYS = {"sha256", "misread_before"}
+
 
 class KeyedError(InputError):
     """A refusal that concerns one key of the section being checked."""
@@ -87,7 +89,7 @@ def fold_keys(section: Mapping[Any, Any]) -> dict[str, Any]:
 def unknown_key(key: str, known: Mapping[str, Any]) -> KeyedError:
     if key[:1].isdigit():
         return KeyedError(key, "unknown key. Is it half of a number? Write 0.5, not 0,5.")
-    return KeyedError(key, f"unknown key. {suggest(key, known.keys() - {'sha256'})}")
+    return KeyedError(key, f"unknown key. {suggest(key, known.keys() - PLANNERS_KEYS)}")
 
 
 @cache

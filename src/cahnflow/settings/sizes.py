@@ -28,6 +28,8 @@ class MeshSize(NamedTuple):
     """The names that parts of its boundary have."""
     matching: str = ""
     """The axes along which it can be periodic."""
+    declared_periods: str | None = None
+    """Those along which its file says that it is. Empty if it names none; None if it is not."""
 
 
 def shape_size(mesh: Block | Round) -> MeshSize:
@@ -36,16 +38,16 @@ def shape_size(mesh: Block | Round) -> MeshSize:
     if isinstance(mesh, Block):
         volume, bounds = math.prod(mesh.size), tuple((0.0, side) for side in mesh.size)
         names = tuple(box_sides(dimension))
-        if mesh.h is None:
+        if mesh.is_structured:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
             cells: float = math.factorial(dimension) * math.prod(mesh.divisions)
-            thinnest = min(sides) / math.sqrt(2)
+            thinnest = min(sides) / math.sqrt(min(dimension, 2))
             h, rippling = math.hypot(*sides), dimension == 3  # whose cubes are all cut alike
             axes = "".join(a for a, n in zip("xyz", mesh.divisions, strict=False) if n >= 3)
             return MeshSize(
                 dimension, cells, h, volume, bounds, thinnest, 0.0, rippling, names, axes
             )
-        axes = "".join(a for a, s in zip("xyz", mesh.size, strict=False) if s > 2 * mesh.h)
+        axes = "".join(a for a, s in zip("xyz", mesh.size, strict=False) if s > 2 * (mesh.h or 0))
     else:
         names, axes = (), ""
         volume = math.pi * (1 if dimension == 2 else 4 / 3) * min(mesh.radius, 1e30) ** dimension

@@ -1,4 +1,7 @@
-"""The size of the level set at the middle of the range, by marching triangles or tetrahedra."""
+"""The size of the level set at the middle of the range, by marching triangles or tetrahedra.
+
+In 1D it is the number of its points.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,8 +13,11 @@ from cahnflow.geometry.simplices import Floats, Indices, lagrange_nodes
 from cahnflow.runtime.kernels import kernel, unsigned
 from cahnflow.schemes.layout import GhostedVector
 
+_LEVEL = 0.5 + 1e-9  # a node counts as above the middle once it is clear of round-off
 # A quadratic cell is taken as linear on each of these simplices of its nodes.
 _PIECES = {
+    (1, 1): [[0, 1]],
+    (1, 2): [[0, 2], [2, 1]],
     (2, 1): [[0, 1, 2]],
     (3, 1): [[0, 1, 2, 3]],
     (2, 2): [[0, 4, 5], [1, 3, 5], [2, 3, 4], [3, 4, 5]],
@@ -74,20 +80,22 @@ def _interface_kernel(dimension: int) -> Callable[..., float]:
         for p in range(len(pieces)):
             above = 0
             for i in range(corners):
-                above += values[pieces[p, i]] > 0.5
+                above += values[pieces[p, i]] > _LEVEL
             if above in (0, corners):
                 continue
             count = 0
             for i in range(corners):
                 for j in range(corners):
                     high, low = pieces[p, i], pieces[p, j]
-                    if values[low] <= 0.5 < values[high]:
-                        share = (0.5 - values[low]) / (values[high] - values[low])
+                    if values[low] <= _LEVEL < values[high]:
+                        share = max(0.5 - values[low], 0) / (values[high] - values[low])
                         for x in range(dimension):
                             start = points[places[p, j], x]
                             cuts[count, x] = start + share * (points[places[p, i], x] - start)
                         count += 1
-            if dimension == 2:
+            if dimension == 1:
+                total += 1
+            elif dimension == 2:
                 total += np.sqrt((cuts[0, 0] - cuts[1, 0]) ** 2 + (cuts[0, 1] - cuts[1, 1]) ** 2)
             else:
                 # Half the cross product of the diagonals: 0 to 3 and 1 to 2, or two sides.

@@ -45,5 +45,5 @@ class Start:
 
     def _sampled(self) -> Floats:
         case = self._case
-        degree = 0 if case.scheme.constant_in_cells else case.scheme.degree
-        return initial_values(case.initial, Law(case.model, case.parameters), self._domain, degree)
+        law = Law(case.model, case.parameters)
+        return initial_values(case.initial, law, self._domain, case.scheme.degree_of_u)

@@ -73,9 +73,9 @@ def snapshot_file(run: Run, t: float | None) -> Path:
     return run.folder / str(nearest["file"])
 
 
-def final_field(run: Run) -> CellField:
-    """The field whose errors are reported: w where there is one, and otherwise u."""
-    fields = read_snapshot(snapshot_file(run, None), read_mesh(run.folder))
+def field_at(run: Run, t: float | None = None) -> CellField:
+    """The one that is shown and compared: w if there is one, or else u. By default, the last."""
+    fields = read_snapshot(snapshot_file(run, t), read_mesh(run.folder))
     return fields.get("w") or fields["u"]
 
 

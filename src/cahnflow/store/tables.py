@@ -1,6 +1,7 @@
 """A study's tables on disk."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,21 @@ import pandas as pd
 
 from cahnflow.refusal import InputError
 from cahnflow.runtime.files import replacing
+from cahnflow.settings.case import Case
 from cahnflow.store.layout import Results
+
+_MARK = r"^'(?=[-=+@])"
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     with replacing(path) as partial:
-        table.astype(object).map(_inert).to_csv(partial, index=False)
+        table.astype(object).map(_inert).rename(columns=_inert).to_csv(partial, index=False)
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
-    return table.replace(r"^'(?=[-=+@])", "", regex=True)
+    text = dict.fromkeys(_labels([*pd.read_csv(path, nrows=0)]), str)
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text)
+    return table.replace(_MARK, "", regex=True).rename(columns=lambda name: re.sub(_MARK, "", name))
 
 
 def read_study(folder: Path) -> pd.DataFrame:
@@ -33,6 +38,12 @@ def read_study(folder: Path) -> pd.DataFrame:
             errors[["run", *(c for c in errors if c not in table)]], "left", on="run"
         )
     return table.assign(folder=[str(results.root / run) for run in table["run"]])
+
+
+def _labels(columns: list[str]) -> list[str]:
+    """In a table of runs, they stand among the swept settings, before the run."""
+    leading = columns[: columns.index("run")] if "loop_seconds" in columns else []
+    return [column for column in leading if column.partition(".")[0] not in Case.model_fields]
 
 
 def _inert(value: Any) -> Any:

@@ -7,11 +7,9 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
-from cahnflow.geometry.simplices import CellField, SimplexMesh, edges, lagrange_nodes
+from cahnflow.geometry.simplices import CellField, SimplexMesh, lagrange_nodes, vtk_order
 
-# The vertices of each edge, in VTK's order of the midpoint nodes.
-_VTK_EDGES = {2: [[0, 1], [1, 2], [0, 2]], 3: [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]}
-_CELL_TYPES = {(2, 1): "triangle", (2, 2): "triangle6", (3, 1): "tetra", (3, 2): "tetra10"}
+_CELL_TYPES = {1: ("line", "line3"), 2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}
 
 
 def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: bool) -> None:
@@ -30,7 +28,8 @@ def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: b
         else:
             point_data[name] = np.empty(len(points))
             point_data[name][nodes] = field.values
-    cells = [(_CELL_TYPES[mesh.dimension, degree], nodes[:, vtk_order(mesh.dimension, degree)])]
+    kind = _CELL_TYPES[mesh.dimension][degree - 1]
+    cells = [(kind, nodes[:, vtk_order(mesh.dimension, degree)])]
     meshio.vtu.write(path, meshio.Mesh(points, cells, point_data, cell_data))
 
 
@@ -51,8 +50,3 @@ def write_series(path: Path, snapshots: Iterable[tuple[float, str]]) -> None:
         ElementTree.SubElement(collection, "DataSet", timestep=repr(t), file=file)
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, xml_declaration=True, encoding="utf-8")
-
-
-def vtk_order(dimension: int, degree: int) -> list[int]:
-    midpoints = [dimension + 1 + edges(dimension).index(edge) for edge in _VTK_EDGES[dimension]]
-    return [*range(dimension + 1), *(midpoints if degree == 2 else [])]

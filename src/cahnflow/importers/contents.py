@@ -1,0 +1,49 @@
+"""What the readers of grid files give, and how a user's file is opened."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cahnflow.refusal import InputError
+from cahnflow.runtime.digests import file_digest
+from cahnflow.settings.case import FromFile
+
+type Grid = Any
+"""A PyVista data set."""
+
+UNREADABLE = "cannot read it. Is it cut short, or of another format?"
+
+
+class Frame(NamedTuple):
+    """All that a file holds for one time."""
+
+    blocks: list[Grid]
+    mesh: list[Grid]
+    """The blocks that make up its mesh, where others only repeat it for an array."""
+    unusable: Mapping[str, str] = {}
+    """Arrays that could not be read, each with the reason."""
+    remeshed: bool = False
+    """Whether the mesh was another at an earlier time."""
+
+
+class Imported[T](NamedTuple):
+    content: T
+    notes: list[str]
+    """What was done to it. Each completes a sentence that begins with the file's name."""
+    misread_before: bool = False
+    """Whether the first release took only a part of it."""
+
+
+@contextmanager
+def opening(settings: FromFile) -> Iterator[Path]:
+    """The file, if it still has the content with which the run was planned. Refusals name it."""
+    path = Path(settings.file)
+    if settings.sha256 and file_digest(path) != settings.sha256:
+        raise InputError(f"{path} has changed since the workflow started. Start it again.")
+    try:
+        if path.stat().st_size == 0:
+            raise InputError("the file is empty. Export it again.")
+        yield path
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,30 @@
+"""The register of grid formats."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from cahnflow.importers.contents import Frame
+from cahnflow.importers.vtk import read_vtk
+from cahnflow.importers.xdmf import read_xdmf
+from cahnflow.refusal import InputError
+
+# One whose data lie in other files needs an entry in `runtime.digests`, or results go stale.
+_VTK = """
+    .vtu .pvtu .vti .pvti .vtr .pvtr .vts .pvts .vtp .pvtp .vtm .vtmb .vtk .pvd .series .vtkhdf .hdf
+    .e .exo .ex2 .exii .cgns .inp .dat .mha .nrrd .nii
+"""
+XDMF = ".xdmf", ".xmf"
+_READERS: dict[str, Callable[[Path], Iterator[Frame]]] = {
+    **dict.fromkeys(_VTK.split(), read_vtk),
+    **dict.fromkeys(XDMF, read_xdmf),
+}
+
+
+def read_frames(path: Path) -> Iterator[Frame]:
+    """The last time first. Each is read when it is asked for."""
+    if not (reader := _READERS.get(path.suffix.lower())):
+        raise InputError(
+            f"unknown format. Use {', '.join(_READERS)}; for a mesh also .msh; and for a start "
+            "also .npy or a grey picture. ParaView saves most others as .vtu."
+        )
+    return reader(path)

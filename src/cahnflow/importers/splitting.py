@@ -1,0 +1,55 @@
+"""Cutting a mesh's cells into simplices, with no new nodes."""
+
+import numpy as np
+
+from cahnflow.geometry.simplices import Floats, Indices
+from cahnflow.importers.cells import Cells
+
+_QUAD, _PIXEL = 9, 8  # VTK's types
+_ALIKE = 0.7  # the ratio of quality above which two cuts are as good
+
+
+def split(points: Floats, cells: Cells) -> Indices:
+    if cells.shape.is_simplex:
+        return cells.nodes
+    if (kind := cells.shape.vtk_type) in (_QUAD, _PIXEL):
+        return _halves(
+            points[:, :2], cells.nodes if kind == _QUAD else cells.nodes[:, [0, 1, 3, 2]]
+        )
+    import pyvista
+
+    # VTK goes by the nodes' numbers, so neighbours cut the face between them alike.
+    listed = np.insert(cells.nodes, 0, cells.nodes.shape[1], axis=1).ravel()
+    pieces = pyvista.UnstructuredGrid(listed, np.full(len(cells.nodes), kind), points).triangulate()
+    return np.asarray(pieces.cell_connectivity).reshape(pieces.n_cells, -1)
+
+
+def _halves(points: Floats, quads: Indices) -> Indices:
+    """Along the better diagonal, or else alternately: dg-upw fails on squares all cut alike."""
+    turned = np.roll(quads, -1, axis=1)
+    first, second = _quality(points[quads]), _quality(points[turned])
+    alike = np.minimum(first, second) > _ALIKE * np.maximum(first, second)
+    chosen = np.where(alike, _is_even(quads, turned)[quads[:, 0]], first >= second)
+    return np.where(chosen[:, None], quads, turned)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def _quality(corners: Floats) -> Floats:
+    """Of the cut from corner 0 to 2. It is negative if it runs outside."""
+    right, diagonal, left = np.moveaxis(corners[:, 1:] - corners[:, :1], 1, 0)
+    areas = np.array(
+        [a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0] for a, b in ((right, diagonal), (diagonal, left))]
+    )
+    return np.asarray((areas * np.sign(areas.sum(axis=0))).min(axis=0) / (diagonal**2).sum(axis=1))
+
+
+def _is_even(starts: Indices, ends: Indices) -> np.ndarray:
+    """A chequering of the nodes, by their number of edges from the first of their part."""
+    from scipy.sparse import coo_array, csgraph
+
+    count = int(starts.max()) + 1
+    graph = coo_array(
+        (np.ones(starts.size), (starts.ravel(), ends.ravel())), (count, count)
+    ).tocsr()
+    firsts = np.unique(csgraph.connected_components(graph, directed=False)[1], return_index=True)[1]
+    steps = csgraph.dijkstra(graph, directed=False, indices=firsts, unweighted=True, min_only=True)
+    return np.asarray(steps % 2 == 0)

@@ -1,0 +1,67 @@
+"""Changing a study file for one invocation, by `--set` or by Snakemake's `--config`."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from cahnflow.planning.overrides import RIVALS, check_key
+from cahnflow.planning.sweeps import Overrides
+from cahnflow.reading.text import fold
+from cahnflow.reading.yaml_file import parse_scalar, parse_yaml
+from cahnflow.refusal import InputError, excerpt
+from cahnflow.settings.case import Case
+from cahnflow.settings.model import Model
+from cahnflow.settings.section import KeyedError, fold_keys
+from cahnflow.settings.study_file import StudyFile
+
+_FORMS = {**Case.forms, "potential": Model.potentials}
+
+
+def read_assignments(words: Iterable[str]) -> tuple[dict[str, Any], Overrides]:
+    """Of KEY=VALUE: what to merge into the file, and the settings to impose on every run."""
+    content: dict[str, Any] = {}
+    imposed: Overrides = {}
+    for word in words:
+        key, equals, text = (part.strip() for part in word.partition("="))
+        try:
+            if not (key and equals and text):
+                raise InputError("write KEY=VALUE without spaces, as in model.epsilon=0.02.")
+            value = parse_yaml(text) if text[0] in "[{'\"" else parse_scalar(text)
+            if fold(key).partition(".")[0] in StudyFile.model_fields:
+                for part in reversed(key.split(".")):
+                    value = {part: value}
+                content = merge(content, value)
+            else:
+                check_key(fold(key))
+                imposed[fold(key)] = value
+        except InputError as error:
+            reason = error.reason if isinstance(error, KeyedError) else error
+            raise InputError(f"--set {excerpt(word)}: {reason}") from None
+    return content, imposed
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any], name: str = "") -> dict[str, Any]:
+    """Section by section. A list or a value takes the place of the earlier one."""
+    if name == "studies":  # whose names keep their letter case
+        merged, changes = dict(base), dict(changes)
+    else:
+        merged, changes = fold_keys(base), fold_keys(changes)
+        merged = {key: merged[key] for key in merged if key not in _displaced(name, changes)}
+    for key, new in changes.items():
+        old: Any = merged.get(key)
+        if isinstance(old, str) and key in _FORMS and name != "sweep":
+            old = _FORMS[key].as_section(old)
+        # A range is one value, and a study's name says nothing of its keys.
+        nested = isinstance(old, dict) and isinstance(new, dict) and name != "sweep"
+        merged[key] = merge(old, new, "" if name == "studies" else key) if nested else new
+    return merged
+
+
+def _displaced(name: str, changes: dict[str, Any]) -> set[str]:
+    """The keys that cannot stand beside these."""
+    keys = {RIVALS[f"{name}.{key}"] for key in changes if f"{name}.{key}" in RIVALS}
+    if (forms := _FORMS.get(name)) and (forms.tag in changes or "file" in changes):
+        try:
+            keys |= forms.fields.keys() - forms.select(changes).model_fields.keys()
+        except InputError:
+            return keys  # the form stays, or validation will name the fault
+    return keys

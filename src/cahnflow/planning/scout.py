@@ -1,0 +1,60 @@
+"""Asking what only the numerical libraries can find out, and remembering the answers.
+
+Another process does the work, so that planning stays light and outlives a reader's crash.
+"""
+
+import atexit
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from cahnflow.provenance.reach import code_digest, files_behind
+from cahnflow.refusal import InputError
+from cahnflow.runtime.cache import cache_folder
+from cahnflow.runtime.digests import digest
+from cahnflow.runtime.files import read_record, write_json
+
+
+def ask(question: str, identity: Any, *about: Any) -> Any:
+    """`identity` is all that the answer depends on. A refusal is raised, and not remembered."""
+    code = code_digest(files_behind("trials"))
+    path = cache_folder("trials") / f"{digest(question, identity, code)}.json"
+    if not (record := read_record(path)):
+        write_json(path, record := {"answer": _answer(question, *about)}, durable=False)
+    return record["answer"]
+
+
+@atexit.register
+def dismiss() -> None:
+    """End the other process, if there is one."""
+    if _scout.cache_info().currsize:
+        with suppress(OSError), _scout():
+            _scout.cache_clear()
+
+
+def _answer(*question: Any) -> Any:
+    if "dolfinx" in sys.modules:  # this process has the libraries already
+        # By name, since a job loads all that its imports reach.
+        return import_module("cahnflow.trials.questions").answer(*question)
+    scout = _scout()
+    assert scout.stdin and scout.stdout
+    try:
+        pickle.dump(question, scout.stdin)
+        scout.stdin.flush()
+        reply = pickle.load(scout.stdout)
+    except (EOFError, OSError):
+        dismiss()
+        raise InputError("its reader crashed. `cahnflow doctor` tries the libraries.") from None
+    if isinstance(reply, InputError):
+        raise reply
+    return reply
+
+
+@cache
+def _scout() -> subprocess.Popen[bytes]:
+    command, pipe = [sys.executable, "-m", "cahnflow.trials"], subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)

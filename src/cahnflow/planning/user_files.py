@@ -1,0 +1,49 @@
+"""The files that a run names: where they are, their digests, and what they hold."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from cahnflow.planning import scout
+from cahnflow.refusal import InputError
+from cahnflow.runtime.digests import file_digest
+from cahnflow.settings.case import Case, FromFile, MeshFile
+from cahnflow.settings.section import KeyedError
+from cahnflow.settings.sizes import MeshSize, shape_size
+
+_MESH_SIZE = TypeAdapter(MeshSize)
+
+
+class UserFiles:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._digest, self._survey = folder, cache(file_digest), cache(self._read)
+
+    def look_into(self, case: Case) -> tuple[Case, MeshSize, tuple[str, ...]]:
+        """The case with its files found, its mesh's size, and notes on the files."""
+        size = None if isinstance(case.mesh, MeshFile) else shape_size(case.mesh)
+        notes: list[str] = []
+        for name, section in case:  # the mesh comes first
+            if isinstance(section, FromFile):
+                section, survey = self._survey(name, section, size and size.dimension)
+                case = case.model_copy(update={name: section})
+                size = size or _MESH_SIZE.validate_python(survey["size"])
+                notes += [f"{Path(section.file).name} {note}" for note in survey["notes"]]
+        assert size
+        if "periodic" in case.boundary.model_fields_set:  # the user has said what is meant
+            size = size._replace(declared_periods=None)
+        return case, size, tuple(notes)
+
+    def _read(self, name: str, given: FromFile, dimension: int | None) -> tuple[FromFile, Any]:
+        path = (self._folder / Path(given.file).expanduser()).absolute()
+        try:
+            file = given.model_copy(update={"file": str(path), "sha256": self._digest(path)})
+            identity = name, file.sha256, path.suffix, getattr(file, "field", None), dimension
+            if dimension:
+                survey = scout.ask("field", identity, file, dimension)
+            else:
+                survey = scout.ask("mesh", identity, file)
+        except InputError as error:
+            raise KeyedError(f"{name}.file", str(error)) from None
+        return file.model_copy(update={"misread_before": survey["misread_before"]}), survey

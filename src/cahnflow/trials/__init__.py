@@ -1,0 +1,1 @@
+"""Trying a study's files, starts and flows before any job does, with the jobs' own code."""

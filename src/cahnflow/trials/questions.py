@@ -1,0 +1,13 @@
+"""What the planner may ask. Each answer is plain JSON, and imports only what it needs."""
+
+from typing import Any
+
+
+def answer(question: str, *about: Any) -> Any:
+    if question in ("mesh", "field"):
+        from cahnflow.trials.files import survey_field, survey_mesh
+
+        return (survey_mesh if question == "mesh" else survey_field)(*about)
+    from cahnflow.trials.inputs import try_inputs
+
+    return try_inputs(*about)

@@ -1,0 +1,67 @@
+"""What a run would refuse in its start or its sides, and starts that are hardly meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cahnflow.domain.distributed import Domain
+from cahnflow.domain.initial import given_values
+from cahnflow.domain.sides import BoundaryRule, Sides, inflow_values
+from cahnflow.geometry.locate import Locator
+from cahnflow.geometry.places import spell
+from cahnflow.physics.law import Law
+from cahnflow.reading.formulas import names_in
+from cahnflow.refusal import NOTE, Doubt
+from cahnflow.settings.case import Case, Circles, InitialFormula
+from cahnflow.trials.stand_ins import StandIn
+
+_EMPTY = 1e-6  # of the range
+
+
+def try_start(case: Case, stand_in: StandIn, _hasty: bool) -> Iterator[Doubt]:
+    law, domain, start = Law(case.model, case.parameters), stand_in.domain, case.initial
+    values = given_values(start, law, domain, case.scheme.degree_of_u)
+    low, high = float(values.min()), float(values.max())
+    if moved := law.check_start(low, high):
+        text = f"the start is up to {moved:.1e} outside its range, and is moved onto the bound."
+        yield Doubt(NOTE, moved, text)
+    if law.range == (0, 1) and low >= -1.1 and high <= 1.1 and low < -min(0.2, abs(high) / 2):
+        yield Doubt(
+            "range",
+            -low,
+            f"the start ranges from {low:.3g} to {high:.3g}, as if the phases were -1 and 1, but "
+            "the model's are 0 and 1. Set model.range: [-1, 1], or rescale the start.",
+        )
+    if not stand_in.whole:
+        return
+    if case.boundary.named_sides:
+        for name, (facets, formula) in Sides(case, domain).inflows.items():
+            inflow_values(name, formula, BoundaryRule(domain, facets).points, 0.0, law, domain)
+    if isinstance(start, Circles):
+        yield from _drops_outside(start, domain)
+    elif isinstance(start, InitialFormula) and names_in(start.value):
+        pure = min(high - law.range[0], law.range[1] - low) < _EMPTY * law.span > high - low
+        if pure and not (law.source or case.boundary.inflow):
+            text = f"the start is {low:.3g} everywhere, so its pattern lies outside the mesh"
+            yield Doubt("outside", 0, f"{text} or between its nodes. Mend initial.value.")
+
+
+def _drops_outside(circles: Circles, domain: Domain) -> Iterator[Doubt]:
+    centres, points = np.array(circles.centres), domain.local.points
+    for axis, (low, high) in domain.periods.items():
+        centres[:, axis] = low + (centres[:, axis] - low) % (high - low)
+    for given, centre in zip(circles.centres, centres, strict=True):
+        gap = np.linalg.norm(points - centre, axis=1).min()
+        if circles.radius < gap < circles.radius + domain.h:
+            gap = min(
+                gap,
+                domain.shared("locator", lambda: Locator(domain.local)).nearest(centre[None])[2][0],
+            )
+        if gap > circles.radius:
+            yield Doubt(
+                "outside",
+                float(gap),
+                f"the drop at {spell(np.array(given))} lies wholly outside the mesh, which is "
+                f"within {' to '.join(map(spell, domain.bounds))}. Mend initial.centres.",
+            )
+            return
