@@ -52,7 +52,8 @@ def test_the_report_stands_alone_and_handles_500_runs(plan, page, tmp_path):
     assert "1 of 1 diverged" in verdicts[1]
     assert "leaves [0, 1]" in verdicts[1]
     widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
-    assert len(widths) == page.locator("figcaption").count() >= 8
+    assert page.locator("#overview img").count() == 1
+    assert len(widths) - 1 == page.locator("figcaption").count() >= 8
     assert min(widths) > 300
     assert page.locator("img[src^='data:image/gif']").count() == 1
     assert "dolfinx 0.11" in page.inner_text("main")

@@ -12,7 +12,7 @@ import yaml
 
 import cahnflow
 from cahnflow.analysis.verdicts import judge
-from cahnflow.planning.doubts import warnings
+from cahnflow.planning.doubts import review
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.runtime.files import read_json, write_text
 from cahnflow.store.tables import read_table
@@ -24,6 +24,7 @@ _TABLES = {
     "seeds": "Means and standard deviations over seeds",
     "runs": "Runs",
 }
+_LEADS = ("convergence", "convergence_in_time", "profiles", "final_fields", "fields", "bounds")
 _LEFT_OUT = ["reference", "order_in"]
 
 
@@ -48,21 +49,18 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
     paths = {
         title: results.runs_table(study.name).with_stem(name) for name, title in _TABLES.items()
     }
-    pictures = read_json(results.figure_index(study.name))
+    folder = results.figures(study.name)
+    figures = [
+        picture | {"source": _embed(folder / (picture["name"] + picture["suffixes"][0]))}
+        for picture in read_json(results.figure_index(study.name))
+    ]
     versions = pd.DataFrame([record["versions"] for record in records.values()])
     return {
         "name": study.name,
-        "warnings": warnings(plan, study),
+        "review": review(plan, study),
+        "lead": _lead(figures),
         "verdicts": judge(own),
-        "figures": [
-            picture
-            | {
-                "source": _embed(
-                    results.figures(study.name) / (picture["name"] + picture["suffixes"][0])
-                )
-            }
-            for picture in pictures
-        ],
+        "figures": figures,
         "tables": {
             title: _rows(read_table(path)) for title, path in paths.items() if path.exists()
         },
@@ -81,6 +79,11 @@ def _describe(plan: Plan, study: Study) -> dict[str, Any]:
         ),
         "restarts": sum(record["restarts"] for record in records.values()),
     }
+
+
+def _lead(figures: list[dict[str, Any]]) -> dict[str, Any]:
+    """The one that stands for its study."""
+    return next(figure for name in _LEADS for figure in figures if figure["name"] == name)
 
 
 def _rows(table: pd.DataFrame) -> dict[str, Any]:
