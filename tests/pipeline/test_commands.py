@@ -56,7 +56,7 @@ def test_overrides_reach_the_jobs(tmp_path):
     (folder,) = tmp_path.glob("results/_store/runs/*")
     run = cahnflow.load(folder)
     assert run.settings["model"]["epsilon"] == 0.07
-    assert run.history["time"].iloc[-1] == pytest.approx(0.002)
+    assert run.times[-1] == pytest.approx(0.002)
 
 
 def test_a_refusal_comes_last_and_once_and_holds_up_no_other_run(tmp_path):
