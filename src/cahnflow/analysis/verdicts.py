@@ -53,6 +53,10 @@ def _bounds(records: list[dict[str, Any]]) -> Finding:
             True, f"stays within {f'[{a:g}, {b:g}]' if alike == records else 'its range'}"
         )
     low, high = min(r["min_u"] for r in alike), max(r["max_u"] for r in alike)
+    # Round-off at one end is not to be shown beside a true excess at the other.
+    low, high = (
+        e if abs(u - e) <= BOUNDS_MARGIN * (b - a) else u for u, e in ((low, a), (high, b))
+    )
     bottom = f"{a:g} − {a - low:.2g}" if a and 0 < a - low < 1e-2 * abs(a) else f"{low:.3g}"
     top = f"{b:g} + {high - b:.2g}" if 0 < high - b < 1e-3 * abs(b) else f"{high:.4g}"
     return Finding(False, f"leaves [{a:g}, {b:g}]: {bottom} to {top}")
