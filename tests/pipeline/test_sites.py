@@ -76,6 +76,7 @@ def test_missing_headers_and_an_old_glibc_are_named(monkeypatch, tmp_path):
     assert toolchain.compiler_problem() is toolchain.glibc_problem() is None
     monkeypatch.setattr(sysconfig, "get_path", lambda _: tmp_path)
     monkeypatch.setattr(platform, "libc_ver", lambda: ("glibc", "2.28"))
+    monkeypatch.setattr(toolchain, "_WHEEL", "numpy")  # installed, as the wheel may not be
     assert "Python.h is missing" in toolchain.compiler_problem()
     assert "has glibc 2.28" in toolchain.glibc_problem()
 

@@ -25,6 +25,7 @@ dependencies:
   - hypothesis
   - pytest
   - pytest-xdist
+  - ruff
   - pip
   - pip:
       - snakemake>=9.27,<10

@@ -1,5 +1,6 @@
 """cahnflow check: what a study file would run, before anything is spent."""
 
+import gc
 from pathlib import Path
 
 from cahnflow.commands.display import cautions, memory, table
@@ -16,6 +17,7 @@ _MOST_RUNS, _MOST_MODELS = 500, 6
 
 
 def main(study: Path, assignments: list[str]) -> None:
+    gc.set_threshold(50_000)  # a large plan is many objects, and no garbage
     plan = plan_file(study, assignments=assignments)
     reviews = {name: review(plan, entry) for name, entry in plan.studies.items()}
     for name, found in reviews.items():
