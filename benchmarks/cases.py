@@ -16,7 +16,10 @@ ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")
 _SOLVE = """
 import json, sys, cahnflow
-print(cahnflow.solve_case(json.loads(sys.argv[1]), sys.argv[2]).folder)
+run = cahnflow.solve_case(json.loads(sys.argv[1]), sys.argv[2])
+from mpi4py import MPI
+if MPI.COMM_WORLD.rank == 0:
+    print(run.folder)
 """
 
 type Settings = dict[str, Any]
