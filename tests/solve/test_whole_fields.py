@@ -6,6 +6,7 @@ import cahnflow
 from cahnflow.geometry.simplices import SimplexMesh
 from cahnflow.planning.agenda import Agenda
 from cahnflow.planning.states import run_state
+from cahnflow.store.progress import claiming
 from support.cases import ROOT, assert_same_run, random_mesh, save_mesh, small_case
 from support.jobs import SolveJob
 from support.processes import call, on_ranks, snakemake, write_study
@@ -43,6 +44,8 @@ def test_the_ranks_read_no_whole_file(plan, tmp_path):
     assert run_state(made, run)[:2] == ("waiting", "for its ranks")
     call([*on_ranks(2), "-m", "mpi4py", "-c", WITHOUT_WHOLE_FILES, SolveJob(made).order.path])
     assert run_state(made, run)[:2] == ("waiting", "for its pieces to be joined")
+    with claiming(made.results.work(run.work_key)):
+        assert run_state(made, run)[:2] == ("running", "storing its results")
     do_tasks(made, ["gather"])
     stored = cahnflow.load(made.results.run(run.key))
     assert stored.record["ranks"] == 2

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cahnflow.planning.agenda import Name, comparison_key, tasks_of
 from cahnflow.planning.plan import Plan, PlannedRun
 from cahnflow.store.failures import Failure, read_failure
+from cahnflow.store.layout import SOLVED
 from cahnflow.store.progress import (
     SILENCE_SECONDS,
     ProgressNote,
@@ -36,7 +37,8 @@ def run_state(
             return State("diverged", "at step {step}: {reason}".format(**divergence))
         return State("done", str(stored.folder))
     if is_claimed(work):
-        return State("running", "setting up", read_progress(work))
+        doing = "storing its results" if (work / SOLVED).exists() else "setting up"
+        return State("running", doing, read_progress(work))
     if found := _first_failure(plan, tasks_of(run), invocation):
         return State("failed", f"see {results.log(*found[0])}")
     if reason := waiting_for(work):
