@@ -1,5 +1,8 @@
 """Many runs in one process: each is as if it were alone."""
 
+import subprocess
+import sys
+
 import psutil
 
 import cahnflow
@@ -29,6 +32,13 @@ def test_memory_does_not_creep(plan):
         own = [task.key for task in job.order.tasks if task.key.startswith(scheme)]
         peaks = [job.plan.stored(key).record["memory_mb"] for key in own]
         assert peaks[-1] - peaks[5] < 5  # a run's own arrays and matrices take 2 to 20 MB
+
+
+def test_a_peak_of_memory_is_the_processes_own():
+    spike = "import cahnflow.runtime.memory as m; b'1' * (100 << 20); print(m.peak_memory_mb())"
+    ballast = b"1" * (300 << 20)
+    assert 100 < float(subprocess.check_output([sys.executable, "-c", spike])) < 200
+    del ballast
 
 
 def test_a_killed_or_refused_run_costs_no_other(plan):

@@ -2,7 +2,6 @@
 
 import logging
 import platform
-import resource
 import time
 from contextlib import ExitStack, closing
 from importlib import import_module
@@ -14,6 +13,7 @@ from mpi4py import MPI
 from cahnflow.domain.distributed import Domain
 from cahnflow.domain.flow import load_flow
 from cahnflow.domain.sides import Sides
+from cahnflow.runtime.memory import peak_memory_mb
 from cahnflow.settings.case import Case
 from cahnflow.settings.parameters import with_numbers
 from cahnflow.solve.loop import TimeLoop
@@ -61,7 +61,7 @@ def solve_run(
         setup_seconds = time.perf_counter() - began - progress.loop_seconds
         for option in stepper.newton.unused_options():
             log.warning("solver.petsc: PETSc never read '%s'. Is it misspelt?", option)
-    memory = comm.allgather(_peak_memory_mb())
+    memory = comm.allgather(peak_memory_mb())
     if comm.rank > 0:
         return
     mesh = inputs.mesh_record(folders.mesh)
@@ -95,11 +95,6 @@ def solve_run(
     }
     note_solved(work.path, record, progress.snapshot_times, scheme.continuous)
     log.info("Finished as %(status)s after %(steps)d steps and %(loop_seconds).1f s.", record)
-
-
-def _peak_memory_mb() -> float:
-    unit = 1024**2 if platform.system() == "Darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def _versions() -> dict[str, Any]:
