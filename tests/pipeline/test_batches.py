@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 import cahnflow
 from support.cases import SCHEMES, VORTEX, assert_same_run, formula
@@ -23,6 +24,7 @@ def test_runs_in_a_batch_equal_runs_alone(plan, tmp_path):
         assert_same_run(cahnflow.load(made.stored(key).folder), alone, tolerance=1e-13)
 
 
+@pytest.mark.slow
 def test_memory_does_not_creep(plan):
     sweep = {"initial.seed": {"from": 1, "to": 25}, "scheme.name": SCHEMES}
     one_step = {"step": 1e-6, "end": 1e-6}

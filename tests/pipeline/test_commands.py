@@ -75,6 +75,7 @@ def test_a_refusal_comes_last_and_once_and_holds_up_no_other_run(tmp_path):
     assert "compressible" in (tmp_path / log).read_text()
 
 
+@pytest.mark.slow
 def test_a_killed_workflow_says_how_to_unlock_and_then_carries_on(tmp_path):
     write_study(tmp_path, {"s": LONG}, checkpoint_seconds=0.2)
     command = [sys.executable, "-m", "cahnflow", "run", "--until", "solve"]

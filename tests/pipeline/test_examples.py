@@ -16,6 +16,7 @@ from support.stages import run_everything, solve_and_tabulate
 SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
 # The start of the long PFHub run is in tests/solve.
 SMALL = [path for path in SHIPPED if path.parent.name == "examples" and path.stem != "pfhub_1b"]
+SLOW = {"sweeps", "time_convergence"}
 # The examples that have a kind of figure of their own.
 FIGURES = {
     "three_dimensions": ("cavity_3d", {"isosurface", "streamlines"}),
@@ -37,7 +38,7 @@ def test_dry_run(tmp_path, path):
 
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem == "time_convergence")) for p in SMALL],
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem in SLOW)) for p in SMALL],
     ids=lambda path: path.stem,
 )
 def test_example(tmp_path, path):

@@ -134,6 +134,7 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     assert (tmp_path / "results/report.html").exists()
 
 
+@pytest.mark.slow
 def test_refused_input_is_not_retried_and_costs_its_job_mates_nothing(submit, tmp_path):
     cases = [{"velocity": formula(["x", "y"])}, {"initial": formula("2 + x")}, {"scheme": "fem"}]
     write_study(tmp_path, {"s": STIRRED | {"cases": cases, "sweep": {"time.step": [1e-3, 5e-4]}}})

@@ -168,6 +168,7 @@ def test_code_reruns_its_own_stage_and_what_follows(copy, source, expected):
     assert copy.reruns() == expected
 
 
+@pytest.mark.slow
 def test_one_invocation_settles_edits_to_the_mesh_and_a_scheme(copy):
     copy.edit(("[4, 6]", "[4]"), ("ranks: 2", "ranks: 1"), ("fem, mesh", "dg-upw, mesh"))
     only = "--", "results/stirred up/errors.csv"
@@ -190,6 +191,7 @@ def test_one_invocation_settles_edits_to_the_mesh_and_a_scheme(copy):
     assert copy.table("stirred up").equals(before)
 
 
+@pytest.mark.slow
 def test_forcing_solves_again_and_keeps_the_earlier_result(copy):
     before = copy.table("wild")["folder"][0]
     snakemake(copy.folder, "results/wild/runs.csv", *RUN, "--forcerun", "solve")

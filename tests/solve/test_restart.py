@@ -30,8 +30,12 @@ def assert_as_uninterrupted(job, restarts):
 @pytest.mark.parametrize(
     ("sections", "ranks"),
     [
-        (LONG, (1, 2, 1)),
-        ({"scheme": {"name": "fem", "degree": 2}, "time": ADAPTIVE}, (2, 1, 1)),
+        pytest.param(LONG, (1, 2, 1), marks=pytest.mark.slow),
+        pytest.param(
+            {"scheme": {"name": "fem", "degree": 2}, "time": ADAPTIVE},
+            (2, 1, 1),
+            marks=pytest.mark.slow,
+        ),
         pytest.param(
             LONG
             | {
@@ -75,7 +79,7 @@ def test_a_kill_during_a_write(plan):
     assert_as_uninterrupted(job, restarts=1)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_sigterm_writes_a_checkpoint(plan, ranks):
     job = SolveJob(plan(**LONG))
     process = start(job.command(ranks), job.log)

@@ -2,6 +2,8 @@
 
 import shutil
 
+import pytest
+
 import cahnflow
 from cahnflow.geometry.simplices import SimplexMesh
 from cahnflow.planning.agenda import Agenda
@@ -52,6 +54,7 @@ def test_the_ranks_read_no_whole_file(plan, tmp_path):
     assert_same_run(stored, cahnflow.solve_case(small_case(**case), tmp_path / "serial"))
 
 
+@pytest.mark.slow
 def test_stopping_at_the_solves_still_stores_a_parallel_run(tmp_path):
     write_study(tmp_path, {"s": small_case(ranks=2)})
     snakemake(tmp_path, "--configfile", "study.yaml", "--cores", "2", "--until", "solve")
