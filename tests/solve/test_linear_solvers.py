@@ -78,11 +78,12 @@ def test_only_a_stiff_run_takes_to_multigrid(solve):
 
 
 def test_a_run_comes_down_the_ladder_only_for_much_easier_steps():
-    quick, sturdy = (LinearSolver(name, {}, 1) for name in ("quick", "sturdy"))
-    ladder = Ladder([matrix_free(1), quick, sturdy])
+    quick, sturdy = (LinearSolver(name, {}, 1, patience=4) for name in ("quick", "sturdy"))
+    ladder = Ladder([matrix_free(1, 2), quick, sturdy])
     ladder.climb(10)
     ladder.climb(10)
-    assert ladder.at_top and not ladder.descend(1)
-    assert ladder.descend(0.01) and ladder.solver is quick
+    assert ladder.at_top and not ladder.descend(1, pace=1)
+    assert not ladder.descend(0.01, pace=3)
+    assert ladder.descend(0.01, pace=1) and ladder.solver is quick
     ladder.climb(0.01)
-    assert not ladder.descend(0.01)
+    assert not ladder.descend(0.01, pace=1)

@@ -30,10 +30,11 @@ class LinearSolver(NamedTuple):
 MATRIX_FREE, MULTIGRID = "BiCGStab on u", "multigrid"
 
 
-def matrix_free(unknowns: int) -> LinearSolver:
-    """Its iterations are cheap beside a matrix's only while they stay in the cache."""
+def matrix_free(unknowns: int, dimension: int) -> LinearSolver:
+    """Out of the cache, an iteration costs as much as one of ILU, which in 2D gains far more."""
+    patience = 12 if unknowns <= _CACHED else 2.5 if dimension < 3 else 5
     options = {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}
-    return LinearSolver(MATRIX_FREE, options, 0, 12 if unknowns <= _CACHED else 5)
+    return LinearSolver(MATRIX_FREE, options, 0, patience)
 
 
 class Ladder:
@@ -60,10 +61,17 @@ class Ladder:
         self._too_hard[self._height] = min(self._too_hard[self._height], first_residual)
         self._height += 1
 
-    def descend(self, first_residual: float) -> bool:
-        """Whether another solver's turn has come again."""
+    def descend(self, first_residual: float, pace: float) -> bool:
+        """Whether another solver's turn has come again. `pace` is in iterations for a digit.
+
+        A better guess does not make the matrix easier, so the present solver must be at ease too.
+        """
         before = self._height
-        while self._height and self._too_hard[self._height - 1] > _EASIER * first_residual:
+        while (
+            self._height
+            and self._too_hard[self._height - 1] > _EASIER * first_residual
+            and self._solvers[self._height - 1].patience >= 2 * pace
+        ):
             self._height -= 1
         return self._height < before
 

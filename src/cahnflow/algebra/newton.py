@@ -40,7 +40,7 @@ class Newton:
         solvers = linear_solvers(scheme, self._chosen)
         self._jacobian: Jacobian
         if not self._chosen and (condensed := scheme.condensed()):
-            solvers.insert(0, matrix_free(self._x.vec.getSize()))
+            solvers.insert(0, matrix_free(self._x.vec.getSize(), scheme.domain.dimension))
             self._jacobian = MatrixFree(scheme, condensed)
         else:
             self._jacobian = KeptMatrix(scheme, self._x.array, self.counts)
@@ -50,6 +50,8 @@ class Newton:
         self._iteration = 0
         self._difficulty = math.inf
         """The residual of the last step's guess."""
+        self._pace = 0.0
+        """The most iterations that any of its linear solves took for a digit."""
 
     @property
     def solver_name(self) -> str:
@@ -63,7 +65,7 @@ class Newton:
         """Improve the guess in `x`. With `careful`, keep no matrix and search along each update."""
         if careful and self.solver_name == MATRIX_FREE:
             self._escalate()
-        elif not careful and self._ladder.descend(self._difficulty):
+        elif not careful and self._ladder.descend(self._difficulty, self._pace):
             self._change_solver()
         reason = self._iterate(x, careful)
         self._difficulty = self.convergence.first_error
@@ -101,6 +103,7 @@ class Newton:
         if careful != self._careful:
             self._careful = careful
             self._snes.getLineSearch().setType("bt" if careful else self._line_search)
+        self._pace = 0.0
         with self._blaming_options():
             self._snes.solve(None, x.changed())
         return int(self._snes.getConvergedReason())
@@ -166,7 +169,8 @@ class Newton:
             self.counts["newton"] += 1
             self.counts["krylov"] += krylov
             linear = self._ksp.getResidualNorm() / before
-            slow = krylov > self._ladder.solver.patience * digits(linear)
+            pace = krylov / digits(linear)
+            self._pace, slow = max(self._pace, pace), pace > self._ladder.solver.patience
             jacobian.record_iteration(iteration - 1, norms[2] / before, linear, krylov)
         reason = convergence.judge(iteration, self._residual.owned, norms, jacobian.fresh)
         if slow and jacobian.fresh_preconditioner and not convergence.lost:
