@@ -1,5 +1,6 @@
 """The functions for notebooks and scripts. Each imports what it needs when it is called."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -12,10 +13,17 @@ if TYPE_CHECKING:
 
 
 def load(run_folder: str | PathLike[str]) -> "Run":
-    """A finished run, with its `.history`, `.times` and `.field(t)`."""
+    """A finished run, with its `.history`, `.times` and `.field(t)`.
+
+    It warns if the run is of a kind that this release has corrected, or now refuses.
+    """
+    from cahnflow.analysis.faults import known_faults
     from cahnflow.store.runs import Run
 
-    return Run(run_folder)
+    run = Run(run_folder)
+    for fault in known_faults(run):
+        warnings.warn(fault, stacklevel=2)
+    return run
 
 
 def load_study(study_folder: str | PathLike[str]) -> "pd.DataFrame":
