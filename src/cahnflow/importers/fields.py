@@ -103,7 +103,7 @@ def _is_tag(name: str, blocks: list[Grid]) -> bool:
     held = [block.cell_data[name] for block in blocks if name in block.cell_data]
     partial = sum(map(len, held)) < max(block.n_cells for block in blocks)
     whole = bool(held) and not any((values % 1).any() for values in held)
-    return name in TAG_ARRAYS or name.startswith("gmsh:") or (partial and whole)
+    return name in TAG_ARRAYS or name.startswith(("gmsh:", "Material Id")) or (partial and whole)
 
 
 def _check_components(values: np.ndarray, name: str, dimension: int) -> list[str]:

@@ -8,10 +8,11 @@ from cahnflow.importers.vtk import read_vtk
 from cahnflow.importers.xdmf import read_xdmf
 from cahnflow.refusal import InputError
 
-# One whose data lie in other files needs an entry in `runtime.digests`, or results go stale.
+# One whose data lie in other files needs an entry in `runtime.companions`, or results go stale.
+# NRRD is left out: VTK takes a short first axis for components, and ignores the axes' directions.
 _VTK = """
     .vtu .pvtu .vti .pvti .vtr .pvtr .vts .pvts .vtp .pvtp .vtm .vtmb .vtk .pvd .series .vtkhdf .hdf
-    .e .exo .ex2 .exii .cgns .inp .dat .mha .nrrd .nii
+    .e .exo .ex2 .exii .cgns .inp .dat .mha .mhd .nii
 """
 XDMF = ".xdmf", ".xmf"
 _READERS: dict[str, Callable[[Path], Iterator[Frame]]] = {

@@ -12,6 +12,8 @@ from cahnflow.refusal import InputError
 def read_vtk(path: Path) -> Iterator[Frame]:
     import pyvista
 
+    if path.suffix.lower() == ".inp" and _is_abaqus(path):
+        raise InputError("it is Abaqus's .inp, not AVS's. Export it as .msh, .vtu or .exo.")
     with guarded():
         reader = pyvista.get_reader(path, force_ext=path.suffix.lower())
         times = getattr(reader, "number_time_points", 0)
@@ -21,6 +23,11 @@ def read_vtk(path: Path) -> Iterator[Frame]:
                 reader.set_active_time_point(index)
             blocks = [*blocks_of(reader.read())]
         yield Frame(blocks, blocks)
+
+
+def _is_abaqus(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(1000).lstrip().startswith(b"*")
 
 
 @contextmanager
