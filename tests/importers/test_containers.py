@@ -1,8 +1,8 @@
 """The formats that hold a grid in pieces, over time or for other programs, as VTK writes them."""
 
 import json
+import sys
 
-import h5py
 import meshio
 import numpy as np
 import pytest
@@ -13,8 +13,11 @@ from cahnflow.domain.sampling import file_sampler
 from cahnflow.importers.meshes import read_mesh_file
 from cahnflow.refusal import InputError
 from cahnflow.runtime.digests import file_digest
+from cahnflow.runtime.hdf5 import load_hdf5
 from cahnflow.settings.case import FieldFile, MeshFile
+from support.processes import call
 
+h5py = load_hdf5()
 POINTS = np.random.default_rng(0).uniform(size=(200, 3))
 SLOPES = [0.2, 0.5, 0.1]
 
@@ -157,6 +160,16 @@ def test_all_of_the_last_field_is_read_and_counts_in_the_digest(tmp_path, name):
         np.testing.assert_allclose(found, offset + POINTS @ SLOPES, atol=1e-7)
         digests.add(file_digest(path))
     assert len(digests) == 2
+
+
+def test_links_are_found_where_dolfinx_has_loaded_its_own_hdf5(tmp_path):
+    linked_cgns(path := tmp_path / "a.cgns", 0.0)
+    script = (
+        "import mpi4py.MPI, dolfinx, pathlib, sys; "
+        "from cahnflow.runtime.digests import file_digest; "
+        "print(file_digest(pathlib.Path(sys.argv[1])))"
+    )
+    assert file_digest(path) in call([sys.executable, "-c", script, path])
 
 
 def test_abaqus_is_not_taken_for_an_empty_avs_file(tmp_path):

@@ -11,9 +11,9 @@ from cahnflow import InputError
 from cahnflow.domain.sampling import file_sampler
 from cahnflow.geometry.simplices import lagrange_nodes
 from cahnflow.importers.fields import read_field_file
-from cahnflow.importers.heavy_data import load_hdf5
 from cahnflow.importers.meshes import read_facet_groups, read_mesh_file
 from cahnflow.runtime.digests import file_digest
+from cahnflow.runtime.hdf5 import load_hdf5
 from cahnflow.settings.case import FieldFile, MeshFile
 from support.cases import random_mesh
 

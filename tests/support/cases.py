@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from cahnflow.geometry.simplices import SimplexMesh
-from cahnflow.importers.heavy_data import load_hdf5
+from cahnflow.runtime.hdf5 import load_hdf5
 
 ROOT = Path(__file__).parents[2]
 PAPERS_SCHEMES = ["dg-upw", "fem", "dg-sip"]

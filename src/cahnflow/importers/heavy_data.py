@@ -1,16 +1,14 @@
 """The numbers behind an XDMF DataItem."""
 
-import importlib
 import math
-import os
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cahnflow.refusal import InputError
+from cahnflow.runtime.hdf5 import load_hdf5
 
 type Element = Any
 """Of lxml."""
@@ -43,17 +41,6 @@ def read_item(item: Element, depth: int = 0) -> np.ndarray:
             raise InputError(f"its '{kind}' items are not read. Save it from ParaView as .vtu.")
     # Where the two disagree, as they do in legacy FEniCS's files, the data know better.
     return values.reshape(shape) if values.size == math.prod(shape) else values
-
-
-def load_hdf5() -> Any:
-    """Import h5py bound to its own HDF5, not to the other build that DOLFINx may have loaded."""
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # it only reads, and locks may fail
-    flags = sys.getdlopenflags()
-    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
-    try:
-        return importlib.import_module("h5py")
-    finally:
-        sys.setdlopenflags(flags)
 
 
 def _stored(item: Element, shape: list[int]) -> np.ndarray:

@@ -14,9 +14,10 @@ import numpy as np
 
 from cahnflow.importers.checkpoints import expand_checkpoint
 from cahnflow.importers.contents import Frame, Grid
-from cahnflow.importers.heavy_data import Element, load_hdf5, read_item
+from cahnflow.importers.heavy_data import Element, read_item
 from cahnflow.importers.vtk import guarded
 from cahnflow.refusal import InputError
+from cahnflow.runtime.hdf5 import load_hdf5
 
 _UNTIMED = -math.inf
 _QUADRATIC = """

@@ -4,6 +4,9 @@ import re
 from contextlib import suppress
 from html import unescape
 from pathlib import Path
+from typing import Any
+
+from cahnflow.runtime.hdf5 import load_hdf5
 
 _IN_XDMF = (
     rb">\s*([^<>]+?\.(?:h5|hdf5?|bin))\s*[:<]",
@@ -32,11 +35,10 @@ def companions(path: Path) -> list[Path]:
 
 
 def _linked(path: Path) -> set[str]:
-    import h5py
-
+    h5py = load_hdf5()
     names: set[str] = set()
 
-    def note(name: str, link: object) -> None:
+    def note(name: str, link: Any) -> None:
         if isinstance(link, h5py.ExternalLink):
             names.add(link.filename)
         elif isinstance(link, h5py.HardLink) and getattr(file[name], "is_virtual", False):
