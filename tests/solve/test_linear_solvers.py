@@ -63,7 +63,7 @@ def test_multigrid_on_two_ranks_finds_what_a_direct_solver_finds(solve, tmp_path
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["fem", "edge-upw"])
-def test_its_iterations_grow_with_neither_the_mesh_nor_the_ranks(tmp_path, scheme):
+def test_its_iterations_grow_by_under_half_with_the_mesh_or_the_ranks(tmp_path, scheme):
     cases = [small_case(**STIFF, scheme=scheme, mesh=square(n)) for n in (50, 200)]
     coarse, fine = by_multigrid(cases, 1, tmp_path / "one")
     (shared,) = by_multigrid(cases[1:], 4, tmp_path / "four")

@@ -46,7 +46,9 @@ def _aggregates(domain: Domain) -> list[PETSc.Mat]:
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     solver = PETSc.KSP().create(domain.comm)
     solver.setOperators(assemble_matrix(ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx))
-    configure(solver, _AGGREGATION)
+    # Aggregates this large need a second smoothing, or the iterations grow with the mesh. In 3D
+    # that fills the coarse matrices by more than it saves.
+    configure(solver, _AGGREGATION | {"pc_gamg_agg_nsmooths": 2 if domain.dimension < 3 else 1})
     solver.setUp()
     found = [solver.pc.getMGInterpolation(k) for k in range(solver.pc.getMGLevels() - 1, 0, -1)]
     solver.destroy()
