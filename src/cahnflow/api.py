@@ -17,7 +17,7 @@ def load(run_folder: str | PathLike[str]) -> "Run":
 
     It warns if the run is of a kind that this release has corrected, or now refuses.
     """
-    from cahnflow.analysis.faults import known_faults
+    from cahnflow.faults import known_faults
     from cahnflow.store.runs import Run
 
     run = Run(run_folder)
