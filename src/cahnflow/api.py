@@ -1,7 +1,7 @@
 """The functions for notebooks and scripts. Each imports what it needs when it is called."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,23 +17,23 @@ def load(run_folder: str | PathLike[str]) -> "Run":
 
     It warns if the run is of a kind that this release has corrected, or now refuses.
     """
-    from cahnflow.faults import known_faults
     from cahnflow.store.runs import Run
 
     run = Run(run_folder)
-    for fault in known_faults(run):
-        warnings.warn(fault, stacklevel=2)
+    _warn_of_faults([run])
     return run
 
 
 def load_study(study_folder: str | PathLike[str]) -> "pd.DataFrame":
     """The table of a study such as `results/demo`: a row a run, with its errors if it has any.
 
-    The column `folder` is ready for `load`.
+    The column `folder` is ready for `load`. It warns as `load` does, of runs and references.
     """
-    from cahnflow.store.tables import read_study
+    from cahnflow.store.tables import read_study, runs_behind
 
-    return read_study(Path(study_folder))
+    table = read_study(Path(study_folder))
+    _warn_of_faults(runs_behind(Path(study_folder), table))
+    return table
 
 
 def solve_case(settings: Mapping[str, Any], results: str | PathLike[str] = "results") -> "Run":
@@ -45,3 +45,10 @@ def solve_case(settings: Mapping[str, Any], results: str | PathLike[str] = "resu
     from cahnflow.pipeline.single import solve_single
 
     return load(solve_single(settings, Path(results)))
+
+
+def _warn_of_faults(runs: "Iterable[Run]") -> None:
+    from cahnflow.faults import known_faults
+
+    for fault in known_faults(runs):
+        warnings.warn(fault, stacklevel=3)

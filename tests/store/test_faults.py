@@ -1,6 +1,7 @@
 """Opening a run that a later release has found to be wrong."""
 
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,14 +18,18 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture
 def old_run(tmp_path):
     """A run of the first release, which claims these settings."""
+    return partial(claim, shutil.copytree(DATA / "format_1/run", tmp_path / "run"))
 
-    def claiming(**settings):
-        folder = shutil.copytree(DATA / "format_1/run", tmp_path / "run")
-        record = read_json(folder / "run.json")
-        write_json(folder / "run.json", record | {"settings": record["settings"] | settings})
-        return folder
 
-    return claiming
+@pytest.fixture
+def old_results(tmp_path):
+    return shutil.copytree(DATA / "results_15b7857/results", tmp_path / "results")
+
+
+def claim(folder, **settings):
+    record = read_json(folder / "run.json")
+    write_json(folder / "run.json", record | {"settings": record["settings"] | settings})
+    return folder
 
 
 def file_as_first_recorded(study, section):
@@ -77,3 +82,25 @@ def test_an_overlapping_mesh_warns_without_its_file(old_run):
     np.savez(folder / "mesh.npz", **twice)
     with pytest.warns(UserWarning, match=r"gone\.msh, but its cells overlap, as near"):
         assert cahnflow.load(folder).status == "ok"
+
+
+def test_an_old_table_warns_of_its_corrected_runs(old_results):
+    assert len(cahnflow.load_study(old_results / "still")) == 3
+    with pytest.warns(UserWarning, match=r"fem-\w+ is from before.*divergence-free") as caught:
+        assert list(cahnflow.load_study(old_results / "stirred")["status"]) == ["ok", "ok"]
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_table_warns_once_of_each_fault_and_of_its_reference_too(old_results):
+    for folder in old_results.glob("_store/runs/dg-upw-*"):
+        claim(folder, scheme={"name": "dg-upw", "projection": "consistent"})
+    with pytest.warns(UserWarning) as caught:
+        cahnflow.load_study(old_results / "stirred")
+    of_dg_upw, of_fem = (str(warning.message) for warning in caught)
+    assert "like 1 more of these runs" in of_dg_upw and "zero at the start" in of_dg_upw
+    assert "divergence-free" in of_fem
+
+
+def test_a_table_opens_without_its_runs(old_results):
+    shutil.rmtree(old_results / "_store")
+    assert len(cahnflow.load_study(old_results / "stirred")) == 2

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from cahnflow.refusal import InputError
 from cahnflow.runtime.files import replacing
 from cahnflow.settings.case import Case
 from cahnflow.store.layout import Results
+from cahnflow.store.runs import Run
 
 _MARK = r"^'(?=[-=+@])"
 
@@ -38,6 +41,14 @@ def read_study(folder: Path) -> pd.DataFrame:
             errors[["run", *(c for c in errors if c not in table)]], "left", on="run"
         )
     return table.assign(folder=[str(results.root / run) for run in table["run"]])
+
+
+def runs_behind(folder: Path, table: pd.DataFrame) -> Iterator[Run]:
+    """The runs and references of a study's table, as far as they are still there."""
+    results = Results(folder.absolute().parent)
+    for name in table.filter(["run", "reference"]).stack().dropna().unique():
+        with suppress(InputError):  # an exact solution, or a table that was copied alone
+            yield Run(results.root / name)
 
 
 def _labels(columns: list[str]) -> list[str]:
