@@ -19,12 +19,17 @@ UNSTEADY = formula([f"cos(9*t)*{v}" for v in VORTEX])
 ADAPTIVE = {"step": 1e-5, "end": 0.3, "frames": 20, "adaptive": True, "tolerance": 1e-6}
 
 
-def assert_as_uninterrupted(job, restarts):
-    run = job.result()
-    assert run.record["restarts"] >= restarts
-    whole = cahnflow.solve_case(job.run.case.model_dump(), job.results.root / "whole")
-    assert_same_run(run, whole)
-    assert len(list(run.folder.glob("fields/*"))) == len(run.times)
+@pytest.fixture(scope="module")
+def assert_as_uninterrupted(tmp_path_factory):
+    shared = tmp_path_factory.mktemp("whole")  # so that each case is solved once
+
+    def compare(job, restarts):
+        run = job.result()
+        assert run.record["restarts"] >= restarts
+        assert_same_run(run, cahnflow.solve_case(job.run.case.model_dump(), shared))
+        assert len(list(run.folder.glob("fields/*"))) == len(run.times)
+
+    return compare
 
 
 @pytest.mark.parametrize(
@@ -50,7 +55,9 @@ def assert_as_uninterrupted(job, restarts):
     ],
     ids=["dg-upw", "fem", "dg-sip", "edge-upw"],
 )
-def test_kills_at_random_moments_with_the_ranks_changed(plan, sections, ranks):
+def test_kills_at_random_moments_with_the_ranks_changed(
+    plan, sections, ranks, assert_as_uninterrupted
+):
     job, moments = SolveJob(plan(**sections)), random.Random(7)
     for count in ranks[:-1]:
         process = job.start(count)
@@ -61,7 +68,7 @@ def test_kills_at_random_moments_with_the_ranks_changed(plan, sections, ranks):
     assert_as_uninterrupted(job, restarts=2)
 
 
-def test_a_kill_during_a_write(plan):
+def test_a_kill_during_a_write(plan, assert_as_uninterrupted):
     job = SolveJob(plan(**LONG))
     process = job.start(interval=1e-9, checkpoints=3)
 
@@ -80,7 +87,7 @@ def test_a_kill_during_a_write(plan):
 
 
 @pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 2])
-def test_sigterm_writes_a_checkpoint(plan, ranks):
+def test_sigterm_writes_a_checkpoint(plan, ranks, assert_as_uninterrupted):
     job = SolveJob(plan(**LONG))
     process = start(job.command(ranks), job.log)
     wait_for((job.work / "progress.json").exists, process)
@@ -107,7 +114,7 @@ def flip_a_bit(path, place):
 
 
 @pytest.mark.parametrize("damage", ["field", "manifest", "history"])
-def test_a_damaged_checkpoint_falls_back(stopped, damage):
+def test_a_damaged_checkpoint_falls_back(stopped, damage, assert_as_uninterrupted):
     older, newest = stopped.checkpoints()
     if damage == "field":
         flip_a_bit(newest / "rank0.npz", 2000)
@@ -149,7 +156,7 @@ def test_an_unknown_checkpoint_format_is_refused_and_kept(stopped):
     assert len(stopped.checkpoints()) == 2
 
 
-def test_a_checkpoint_at_the_very_end_is_enough(plan):
+def test_a_checkpoint_at_the_very_end_is_enough(plan, assert_as_uninterrupted):
     job = SolveJob(plan(solver={"petsc": {"pc_type": "lu"}}))
     job.work.mkdir(parents=True)
     (job.work / "staged").touch()  # in the way of the last stage
@@ -160,7 +167,7 @@ def test_a_checkpoint_at_the_very_end_is_enough(plan):
     assert_as_uninterrupted(job, restarts=1)
 
 
-def test_a_run_whose_pieces_were_not_joined_is_not_solved_again(plan):
+def test_a_run_whose_pieces_were_not_joined_is_not_solved_again(plan, assert_as_uninterrupted):
     job = SolveJob(plan())
     job.work.mkdir(parents=True)
     (job.work / "staged").touch()

@@ -72,6 +72,7 @@ def test_adaptive_steps_keep_the_bounds_and_stop_at_rest(solve):
     assert run.history.dt.max() > 1
 
 
+@pytest.mark.slow
 def test_pfhub_through_the_separation(tmp_path):
     (planned,) = plan_file(ROOT / "config/examples/pfhub_1b.yaml").runs.values()
     case = planned.case.model_dump()

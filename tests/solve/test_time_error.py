@@ -22,7 +22,7 @@ GROWING = {
 LONG_STEPS = {"step": 0.04, "end": 0.16}
 
 
-@pytest.mark.parametrize("peclet", [100, 3])
+@pytest.mark.parametrize("peclet", [100, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("scheme", "method", "counts"),
     [("edge-upw", "sdirk2", [6, 24, 48]), ("fem", "sdirk2", [24]), ("fem", "eyre", [60, 250])],
