@@ -6,7 +6,8 @@ from importlib import import_module, metadata, util
 DOLFINX = "0.11."
 MODULES = (
     *("gmsh", "h5py", "jinja2", "matplotlib", "meshio", "numba", "pandas", "PIL", "pydantic"),
-    *("pyvista", "rich", "scipy", "snakemake", "snakemake_executor_plugin_slurm", "yaml"),
+    *("pyvista", "rich", "scipy", "snakemake", "snakemake_executor_plugin_slurm"),
+    *("threadpoolctl", "yaml"),
 )
 PACKAGE_NAMES = {"PIL": "pillow", "yaml": "pyyaml"}
 

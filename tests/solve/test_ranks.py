@@ -1,7 +1,9 @@
 import json
+import logging
 import re
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from support.cases import CUBE, SCHEMES, VORTEX, assert_same_run, formula, small_case
 from support.processes import call, on_ranks, solve_on_ranks
@@ -65,3 +67,15 @@ def test_more_steps_make_no_more_petsc_vectors(tmp_path):
     assert len(made) >= len(cases)
     for few, many in zip(made[-6::2], made[-5::2], strict=True):
         assert many < few + 25
+
+
+def test_a_scripts_solve_has_one_thread_and_gives_the_others_back(solve, caplog):
+    def threads():
+        return max(library["num_threads"] for library in threadpool_info())
+
+    during = []
+    caplog.set_level(logging.INFO, "cahnflow.solve.run")
+    with caplog.filtering(lambda _: during.append(threads())), threadpool_limits(2):
+        solve()
+        assert threads() == 2
+    assert set(during) == {1}

@@ -22,6 +22,7 @@ dependencies:
   - pyyaml
   - rich
   - scipy
+  - threadpoolctl
   - hypothesis
   - pytest
   - pytest-xdist

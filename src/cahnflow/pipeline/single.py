@@ -9,6 +9,8 @@ from typing import Any, cast
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from threadpoolctl import threadpool_limits
+
 from cahnflow.pipeline.workshop import Workshop
 from cahnflow.planning.agenda import Agenda, Task
 from cahnflow.planning.doubts import doubts_about
@@ -39,7 +41,9 @@ def solve_single(settings: Mapping[str, Any], root: Path) -> Path:
     workshop = partial(Workshop, plan.results, checkpoint_seconds=interval)
     tasks = _on_first_rank(lambda: _prepare(plan, run.key, workshop(MPI.COMM_SELF)))
     if tasks:
-        workshop(comm).do(tasks[0])
+        # The caller's BLAS is loaded already, and its threads would fight the ranks for the cores.
+        with threadpool_limits(1):
+            workshop(comm).do(tasks[0])
         PETSc.garbage_cleanup(comm)  # under MPI, dropped objects wait for this
     for task in tasks[1:]:
         _on_first_rank(partial(workshop(MPI.COMM_SELF).do, task))
