@@ -1,6 +1,7 @@
 """Run on an otherwise idle machine: envs/run python -m benchmarks [NAME...]"""
 
 import argparse
+import logging
 import os
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from cahnflow.pipeline.process import limit_threads
 
 def main() -> None:
     limit_threads()
+    logging.disable()  # coarse meshes and long steps are meant here
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # which share their cases
     from benchmarks import peer, precision, scaling, solvers, workflow
 

@@ -15,7 +15,8 @@ from cahnflow.store.runs import Run
 ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")
 _SOLVE = """
-import json, sys, cahnflow
+import json, logging, sys, cahnflow
+logging.disable()
 run = cahnflow.solve_case(json.loads(sys.argv[1]), sys.argv[2])
 from mpi4py import MPI
 if MPI.COMM_WORLD.rank == 0:
@@ -28,7 +29,8 @@ type Settings = dict[str, Any]
 def paper_case(study: str, changes: Settings | None = None) -> Settings:
     """The dg-upw run of a study in config/paper.yaml, saving no more than its start and end."""
     plan = plan_file(ROOT / "config/paper.yaml")
-    settings = plan.runs[plan.studies[study].rows[0].run].case.model_dump(exclude_none=True)
+    cases = (plan.runs[row.run].case for row in plan.studies[study].rows)
+    settings = next(c for c in cases if c.scheme.name == "dg-upw").model_dump(exclude_none=True)
     return apply(settings, {"time.frames": 0, "time.snapshots": [], **(changes or {})})
 
 
