@@ -12,9 +12,11 @@ from cahnflow.schemes.scheme import Scheme
 _QUICK_LU = {1: math.inf, 2: 100_000, 3: 20_000}
 _AFFORDABLE_LU = {1: math.inf, 2: 1_000_000, 3: 150_000}
 _LEAST_FOR_MULTIGRID = 20_000
-_CACHED = 150_000
 _MOST_ITERATIONS = 300
 _EASIER = 30
+
+CACHED = 150_000
+"""Unknowns up to which a run without matrices stays in the processor's cache."""
 
 
 class LinearSolver(NamedTuple):
@@ -32,7 +34,7 @@ MATRIX_FREE, MULTIGRID = "BiCGStab on u", "multigrid"
 
 def matrix_free(unknowns: int, dimension: int) -> LinearSolver:
     """Out of the cache, an iteration costs as much as one of ILU, which in 2D gains far more."""
-    patience = 12 if unknowns <= _CACHED else 2.5 if dimension < 3 else 5
+    patience = 12 if unknowns <= CACHED else 2.5 if dimension < 3 else 5
     options = {"ksp_type": "python", "pc_type": "none", "ksp_max_it": 200}
     return LinearSolver(MATRIX_FREE, options, 0, patience)
 

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from cahnflow.algebra.jacobians import Jacobian, Need
-from cahnflow.algebra.linear import LinearSolver
+from cahnflow.algebra.linear import CACHED, LinearSolver
 from cahnflow.geometry.simplices import Floats
 from cahnflow.schemes.scheme import Condensed, Scheme
 
@@ -27,6 +27,7 @@ class MatrixFree(Jacobian):
             for a in (self._load, self._solution)
         ]
         self._mismatch = [0.02, 0.0]
+        self._large = scheme.load.vec.getSize() > CACHED
 
     def attach(self, ksp: PETSc.KSP, solver: LinearSolver) -> None:
         ksp.setPythonContext(self)
@@ -41,7 +42,9 @@ class MatrixFree(Jacobian):
 
     def update(self, x: Floats, need: Need) -> float:
         np.divide(1, self._condensed.linearise(x), out=self._scaling)
-        return 0.0 if need.careful or need.far else self._mismatch[need.iteration > 0]
+        # Far from the solution, tight solves cost a small run more than its rare lost step does.
+        tight = need.careful or (need.far and self._large)
+        return 0.0 if tight else self._mismatch[need.iteration > 0]
 
     def record_iteration(
         self, iteration: int, reduction: float, linear: float, krylov: int
