@@ -16,7 +16,7 @@ from support.stages import run_everything, solve_and_tabulate
 SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
 # The start of the long PFHub run is in tests/solve.
 SMALL = [path for path in SHIPPED if path.parent.name == "examples" and path.stem != "pfhub_1b"]
-SLOW = {"sweeps", "time_convergence"}
+SLOW = {"adaptive", "sweeps", "time_convergence"}
 # The examples that have a kind of figure of their own.
 FIGURES = {
     "three_dimensions": ("cavity_3d", {"isosurface", "streamlines"}),

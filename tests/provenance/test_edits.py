@@ -53,15 +53,15 @@ def test_comments_docstrings_and_formatting_change_nothing(checkout, study):
     ("file", "expected"),
     [
         ("schemes/dg_sip.py", {"sip"}),
-        ("schemes/nodal.py", {"fem", "sip"}),
+        pytest.param("schemes/nodal.py", {"fem", "sip"}, marks=pytest.mark.slow),
         ("schemes/edge/limiter.py", {"edge"}),
         ("stepping/sdirk2.py", {"edge"}),
         ("domain/stokes.py", {"cavity"}),
-        ("domain/conservation.py", {"stirred", "cavity"}),
+        pytest.param("domain/conservation.py", {"stirred", "cavity"}, marks=pytest.mark.slow),
         ("importers/xdmf.py", {"imported"}),
         ("algebra/newton.py", {*RUNS}),
         ("planning/costs.py", set()),
-        ("reading/limits.py", set()),
+        pytest.param("reading/limits.py", set(), marks=pytest.mark.slow),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -87,7 +87,12 @@ def test_a_new_setting_or_scheme_changes_nothing_but_an_edited_method_does(check
     ("file", "before", "after"),
     [
         ("schemes/helper.py", "STRENGTH = 1", "STRENGTH = 2"),
-        ("settings/schemes.py", "strength: Positive = 1", "strength: Positive = 2"),
+        pytest.param(
+            "settings/schemes.py",
+            "strength: Positive = 1",
+            "strength: Positive = 2",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_what_an_edited_scheme_uses_counts_too(checkout, study, file, before, after):

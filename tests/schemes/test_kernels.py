@@ -17,10 +17,13 @@ DT = 0.3
 OWN = {"range": [-1, 2], "potential": formula("(1 - u^2)^2 + sin(u)"), "mobility": "1 + u^2"}
 VARIANTS = [
     *[(d, "degenerate", {"name": name}) for d in (1, 2, 3) for name in ("dg-upw", "fem", "dg-sip")],
-    *[(d, "degenerate", {"name": name, "degree": 2}) for d in (2, 3) for name in ("fem", "dg-sip")],
+    *[(2, "degenerate", {"name": name, "degree": 2}) for name in ("fem", "dg-sip")],
+    *[
+        pytest.param(d, "degenerate", {"name": name, "degree": 2}, marks=pytest.mark.slow)
+        for d, name in [(1, "dg-sip"), (3, "fem"), (3, "dg-sip")]
+    ],
     *[(2, "constant", {"name": name}) for name in ("dg-upw", "fem", "dg-sip")],
     *[(2, "own", {"name": name}) for name in ("dg-upw", "fem", "dg-sip")],
-    (1, "degenerate", {"name": "dg-sip", "degree": 2}),
     (2, "none", {"name": "dg-upw"}),
     (2, "degenerate", {"name": "dg-upw", "projection": "consistent"}),
     (2, "degenerate", {"name": "fem", "explicit_term": "integrated"}),
