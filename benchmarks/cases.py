@@ -38,8 +38,10 @@ def solve(settings: Settings, ranks: int = 1, folder: Path | None = None) -> Run
     results = str(folder or tempfile.mkdtemp(dir=SCRATCH.name))
     command = [sys.executable, "-m", "mpi4py", "-c", _SOLVE, json.dumps(settings), results]
     launch = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    printed = subprocess.run(launch + command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return cahnflow.load(printed.splitlines()[0])
+    done = subprocess.run(launch + command, check=False, stdout=subprocess.PIPE, text=True)
+    if done.returncode:  # MPI reports a rank's death on standard output
+        raise SystemExit(f"A solve on {ranks} rank(s) ended with {done.returncode}:\n{done.stdout}")
+    return cahnflow.load(done.stdout.splitlines()[0])
 
 
 def warm_up(settings: Settings) -> None:
