@@ -1,27 +1,16 @@
 """The cases that are timed, and a way to solve one in a process of its own."""
 
-import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-import cahnflow
 from cahnflow.planning.overrides import apply
 from cahnflow.planning.planner import plan_file
 from cahnflow.store.runs import Run
+from support.processes import solve_on_ranks
 
 ROOT = Path(__file__).parents[1]
 SCRATCH = tempfile.TemporaryDirectory(prefix="cahnflow-benchmark-")
-_SOLVE = """
-import json, logging, sys, cahnflow
-logging.disable()
-run = cahnflow.solve_case(json.loads(sys.argv[1]), sys.argv[2])
-from mpi4py import MPI
-if MPI.COMM_WORLD.rank == 0:
-    print(run.folder)
-"""
 
 type Settings = dict[str, Any]
 
@@ -36,12 +25,8 @@ def paper_case(study: str, changes: Settings | None = None) -> Settings:
 
 def solve(settings: Settings, ranks: int = 1, folder: Path | None = None) -> Run:
     results = str(folder or tempfile.mkdtemp(dir=SCRATCH.name))
-    command = [sys.executable, "-m", "mpi4py", "-c", _SOLVE, json.dumps(settings), results]
-    launch = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    done = subprocess.run(launch + command, check=False, stdout=subprocess.PIPE, text=True)
-    if done.returncode:  # MPI reports a rank's death on standard output
-        raise SystemExit(f"A solve on {ranks} rank(s) ended with {done.returncode}:\n{done.stdout}")
-    return cahnflow.load(done.stdout.splitlines()[0])
+    run: Run = solve_on_ranks(ranks, [settings], results, timeout=None)[0]
+    return run
 
 
 def warm_up(settings: Settings) -> None:

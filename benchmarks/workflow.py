@@ -1,6 +1,5 @@
 """What surrounds the solves: errors, planning, and the estimates that size cluster jobs."""
 
-import subprocess
 import sys
 import time
 from argparse import Namespace
@@ -14,6 +13,7 @@ import cahnflow
 from benchmarks.cases import ROOT, SCRATCH, paper_case, solve, warm_up
 from cahnflow.planning import costs
 from cahnflow.planning.planner import plan_file
+from support.processes import call
 
 _NUMERICAL = {"numpy", "scipy", "pandas", "numba", "dolfinx", "mpi4py", "matplotlib", "pyvista"}
 _COMPARE = """
@@ -105,5 +105,5 @@ def _numerical_imports(*arguments: str) -> set[str]:
 
 def _timed(command: list[str]) -> tuple[float, str]:
     began = time.perf_counter()
-    done = subprocess.run(command, cwd=SCRATCH.name, check=True, capture_output=True, text=True)
-    return time.perf_counter() - began, done.stderr
+    printed = call(command, SCRATCH.name, timeout=None)
+    return time.perf_counter() - began, printed

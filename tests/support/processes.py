@@ -44,8 +44,9 @@ def on_ranks(ranks):
     return ["mpiexec", "-n", ranks, sys.executable]
 
 
-def solve_on_ranks(ranks, cases, results):
-    printed = call([*on_ranks(ranks), "-m", "mpi4py", "-c", _SOLVE, json.dumps(cases), results])
+def solve_on_ranks(ranks, cases, results, **options):
+    command = [*on_ranks(ranks), "-m", "mpi4py", "-c", _SOLVE, json.dumps(cases), results]
+    printed = call(command, **options)
     (folders,) = (line for line in printed.splitlines() if line.startswith('["'))  # amid warnings
     return [cahnflow.load(folder) for folder in json.loads(folders)]
 
