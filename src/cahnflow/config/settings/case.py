@@ -214,7 +214,7 @@ class Time(Section):
     frames: Whole = Field(0, le=limits.SNAPSHOTS_IN_RUN)
     """The number of equal time intervals at whose ends fields are also saved, for animations."""
     method: MethodName | None = None
-    """The time method: eyre (first order) or sdirk2 (second). The default follows the scheme."""
+    """The time method. The default follows the scheme, and `auto` is the quickest that suits it."""
     adaptive: bool = False
     """Whether to choose each time step from an estimate of its error."""
     tolerance: Positive = 1e-4
@@ -223,6 +223,8 @@ class Time(Section):
     """The largest adaptive time step."""
     steady: Positive | None = None
     """The value of max|u - u_old| / step below which the run stops as steady."""
+    estimate_error: bool = True
+    """Whether to estimate the time error, from a second solution with longer steps."""
 
     @model_validator(mode="after")
     def _within_run(self) -> Self:
@@ -324,7 +326,7 @@ class Case(Section):
     def resolved(self, dimension: int) -> Self:
         """Return the case with each default that depends on another section in canonical form."""
         changes: dict[str, Section] = {"scheme": self.scheme.resolved(dimension)}
-        if self.time.method == self.scheme.methods[0]:
+        if self.time.method and self.time_method == self.scheme.methods[0]:
             changes["time"] = self.time.model_copy(update={"method": None})
         if isinstance(self.initial, Noise):
             changes["initial"] = self.initial.within(*self.model.range)
@@ -336,7 +338,8 @@ class Case(Section):
             able = [
                 name for name, variant in REGISTERED.items() if self.time_method in variant.methods
             ]
-            why = "would lose its bounds with" if self.scheme.bounded else "does not take"
+            unbounded = self.scheme.bounded and self.time_method == "sdirk2"
+            why = "would lose its bounds with" if unbounded else "does not take"
             raise KeyedError(
                 "time.method",
                 f"{self.scheme.name} {why} {self.time_method}. Leave the "
@@ -346,7 +349,8 @@ class Case(Section):
 
     @property
     def time_method(self) -> MethodName:
-        return self.time.method or self.scheme.methods[0]
+        given, methods = self.time.method, self.scheme.methods
+        return methods[0] if given is None or (given == "auto" and given not in methods) else given
 
     @property
     def method_traits(self) -> type[MethodTraits]:

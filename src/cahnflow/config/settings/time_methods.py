@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-MethodName = Literal["eyre", "sdirk2"]
+MethodName = Literal["eyre", "sdirk2", "chebyshev", "auto"]
 """The name of a module in `numerics.timestepping`, whose `METHOD` is the implementation."""
 
 
@@ -15,6 +15,10 @@ class MethodTraits:
     """The cost of a step and its share of the error estimate, over that of Eyre's method."""
     most_adaptive_steps: ClassVar[int]
     """The number of adaptive steps that a long run tends to need."""
+    explicit: ClassVar[bool] = False
+    """Whether the method may take explicit stages, whose number grows with the step."""
+    implicit: ClassVar[bool] = True
+    """Whether the method may solve equations, which it must where the stiffness has no bound."""
 
 
 class EyreTraits(MethodTraits):
@@ -29,6 +33,22 @@ class Sdirk2Traits(MethodTraits):
     order = 2
     relative_cost = 2.4
     most_adaptive_steps = 500
+
+
+class ChebyshevTraits(MethodTraits):
+    name = "chebyshev"
+    order = 2
+    relative_cost = Sdirk2Traits.relative_cost
+    most_adaptive_steps = Sdirk2Traits.most_adaptive_steps
+    explicit, implicit = True, False
+
+
+class AutoTraits(MethodTraits):
+    name = "auto"
+    order = 2
+    relative_cost = Sdirk2Traits.relative_cost
+    most_adaptive_steps = Sdirk2Traits.most_adaptive_steps
+    explicit = True
 
 
 def method_traits(name: str) -> type[MethodTraits]:

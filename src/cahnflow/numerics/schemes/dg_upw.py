@@ -23,8 +23,9 @@ from cahnflow.core.runtime.forms import assemble_matrix
 from cahnflow.core.runtime.kernels import unsigned
 from cahnflow.numerics.domain.facets import facet_tables
 from cahnflow.numerics.schemes.dg_upw_kernels import flow_coefficients, flux_kernels
+from cahnflow.numerics.schemes.implicit import VertexTerms
 from cahnflow.numerics.schemes.projection import BoundProjection
-from cahnflow.numerics.schemes.scheme import LocalField, Problem, VertexTerms, phase_fields
+from cahnflow.numerics.schemes.scheme import LocalField, Problem, phase_fields
 from cahnflow.numerics.schemes.state import Field, GhostedVector, State
 from cahnflow.numerics.schemes.terms import Mobility
 from cahnflow.numerics.schemes.variational import VariationalScheme

@@ -24,16 +24,16 @@ from cahnflow.numerics.schemes.edge.condensed import CondensedStep, Derivatives
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.edge.limiter import Limiter, bounds_for
 from cahnflow.numerics.schemes.edge.transport import Transport
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.projection import BoundProjection
-from cahnflow.numerics.schemes.scheme import Problem, Scheme, phase_fields
+from cahnflow.numerics.schemes.scheme import Problem, phase_fields
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.schemes.terms import Mobility
 
 
-class EdgeUpw(Scheme):
+class EdgeUpw(ImplicitScheme):
     """The edge-upw scheme."""
 
-    lumped_energy = True
     jacobian_cost = 8
 
     def __init__(self, settings: EdgeUpwSettings, problem: Problem) -> None:
@@ -100,6 +100,12 @@ class EdgeUpw(Scheme):
         add_elements(matrix, separation.edge_matrices, x, edges.ends, data)
         matrix.assemble()
 
+    def free_energy(self, x: State) -> float:
+        edges, potential = self.graph.edges, self.potential.density.handle
+        return separation.energy(
+            x.array, self._volumes, potential, edges.ends, edges.weights, self.equation.kappa
+        )
+
     def explicit_advection(self, flow: Flow) -> Transport:
         return Transport(self.graph, flow, self.equation, self.sides)
 
@@ -110,9 +116,9 @@ class EdgeUpw(Scheme):
         """Project a guess onto the bounds, and set its mu from its u."""
         super().prepare_guess(x)
         x.update_ghosts()
-        self._assemble(x, self._work, (0.0, False, 0, 0))  # mu needs no fluxes
-        self._work.add_ghosts_to_owners()
-        x["mu"][:] -= self._work["mu"] / self._volumes
+        self._assemble(x, self.work, (0.0, False, 0, 0))  # mu needs no fluxes
+        self.work.add_ghosts_to_owners()
+        x["mu"][:] -= self.work["mu"] / self._volumes
 
     def correct_mass(self, x: State, residual: State) -> None:
         """Take u from the base and the fluxes, which keeps its mass whatever the tolerance."""
@@ -132,7 +138,7 @@ class EdgeUpw(Scheme):
         super().extrapolate(base, x, by, out)
         if not (self.projection or (self.source and any(self.kept_ends))):
             return
-        u, edges, produced = x.array[0::2].copy(), self.graph.edges, self._work
+        u, edges, produced = x.array[0::2].copy(), self.graph.edges, self.work
         if self.source:
             wanted = by * self.dt * self.source.latest
             produced["u"][:] = admitted = self._limit_source(wanted, x["u"])

@@ -130,12 +130,12 @@ class NodalScheme(VariationalScheme):
         volumes = self.row_volumes()[self.layout.owned["mu"]]
         tolerance = 1e-9 * max(self.domain.largest(abs(x["mu"])), 1)
         for _ in range(_MAX_MU_ITERATIONS):
-            self.residual(x, self._work)
-            if self.domain.largest(abs(self._work["mu"]) / volumes) <= tolerance:
+            self.residual(x, self.work)
+            if self.domain.largest(abs(self.work["mu"]) / volumes) <= tolerance:
                 return
             self.jacobian(x.array, matrix := self.create_jacobian())
             block = matrix.convert("aij").createSubMatrix(rows, rows)
-            x["mu"][:] -= JacobiSolver(block, "gmres")(self._work["mu"])
+            x["mu"][:] -= JacobiSolver(block, "gmres")(self.work["mu"])
             x.update_ghosts()
             PETSc.garbage_cleanup(self.domain.comm)  # parallel objects wait for this to be freed
         raise InputError(f"{changed.file}: its equation for mu cannot be solved for a given u.")

@@ -1,16 +1,12 @@
-"""The interface of a discretisation in space, as the time methods see it.
+"""The interface of a discretisation in space, as the time loop and its observers see it.
 
-They ask only for backward Euler steps from a base state: R(x) = 0 for x = (u, mu, ...), where the
-base enters R through the load b alone. The equation for u is multiplied by the step, so that its
-rows are changes of mass. u is scaled to the range [0, 1], as `config.physics.equation` explains.
+u is scaled to the range [0, 1], as `config.physics.equation` explains.
 """
 
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Protocol
-
-from petsc4py import PETSc
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
@@ -24,7 +20,6 @@ from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.flow import Flow
 from cahnflow.numerics.domain.sides import Sides
 from cahnflow.numerics.schemes.compiled import Compiled
-from cahnflow.numerics.schemes.projection import BoundProjection
 from cahnflow.numerics.schemes.source import Source
 from cahnflow.numerics.schemes.state import Field, Layout, State
 from cahnflow.numerics.schemes.terms import SplitPotential
@@ -53,30 +48,6 @@ class LocalField(NamedTuple):
     cells: Indices
 
 
-class Condensed(Protocol):
-    """The Jacobian's Schur complement for u, without a matrix. Arrays hold the owned rows."""
-
-    def linearise(self, x: Floats) -> Floats:
-        """Linearise at x, and return an approximation to the diagonal."""
-
-    def multiply(self, u: Floats, out: Floats) -> None: ...
-
-    def reduce(self, residual: Floats, out: Floats) -> None:
-        """Write the right-hand side of the equation for u alone."""
-
-    def expand(self, u: Floats, residual: Floats, out: Floats) -> None:
-        """Write the solution for all the fields, given its u."""
-
-
-class VertexTerms(NamedTuple):
-    """The matrices of the P1 space, for a scheme with piecewise constant u and linear mu."""
-
-    moments: PETSc.Mat
-    """The map from the cells' values to their integrals against the hat functions."""
-    mass: PETSc.Mat
-    laplacian: PETSc.Mat
-
-
 def phase_fields(equation: Equation, u_space: Any, mu_space: Any) -> list[Field]:
     """Return the two fields of every scheme: the phase u, and the chemical potential mu."""
     return [
@@ -86,21 +57,14 @@ def phase_fields(equation: Equation, u_space: Any, mu_space: Any) -> list[Field]
 
 
 class Scheme(ABC):
-    """A discretisation in space. Subclasses give the residual R and its derivative."""
-
-    lumped_energy: ClassVar[bool] = False
-    """Whether the scheme's energy sums F(u) over the vertices, and does not integrate it."""
-
-    jacobian_cost: ClassVar[float]
-    """The cost of one assembly in Krylov iterations, which decides how long a Jacobian is kept."""
+    """A discretisation in space. What else it must offer depends on its time methods."""
 
     def __init__(self, settings: SchemeSettings, problem: Problem, fields: list[Field]) -> None:
         self.settings, self.fields, self.layout = settings, fields, Layout(fields)
         self.u_degree, self.continuous = settings.degree_of_u, settings.is_continuous
         self.domain, self.equation, self.sides = domain, equation, sides = problem[:3]
-        self._work, self.load = self.layout.states(2)
-        """The load b of the current step."""
-        self.dt = 0.0
+        self.work = self.layout.state()
+        """A state for intermediate results, whose content any call may overwrite."""
         self.potential = SplitPotential(equation, split=problem.split)
         self.walls = (
             Walls(domain, sides, equation, self.layout.spaces["mu"], split=problem.split)
@@ -109,84 +73,25 @@ class Scheme(ABC):
         )
         self.kept_ends = problem.kept_ends
         self.source = Source(equation, self.nodes(), self.kept_ends) if equation.source else None
-        self.projection: BoundProjection | None = None
         self.forced = bool(equation.source) or sides.is_open
         """Whether a source or an open side can change the mass."""
 
     @abstractmethod
-    def set_step(self, dt: float, velocity: Floats | None) -> None:
-        """Set the length of the step and the velocity [cell, node, axis], when either changes."""
+    def complete(self, x: State) -> None:
+        """Set the other unknowns of x from its u."""
 
-    @abstractmethod
-    def assemble_load(self, base: State, out: State) -> None:
-        """Write the load b: the mass of the base's u, and any explicit term."""
-
-    @abstractmethod
-    def residual(self, x: State, out: State) -> None:
-        """Write the residual R(x)."""
-
-    @abstractmethod
-    def create_jacobian(self) -> PETSc.Mat:
-        """Return a matrix with the sparsity pattern of the Jacobian."""
-
-    @abstractmethod
-    def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        """Assemble the derivative of R."""
-
-    @abstractmethod
-    def solve_mass(self, moments: Floats) -> Floats:
-        """Solve with the mass matrix of mu's space, and return the owned values."""
-
-    def approximate_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        """Assemble a matrix that is safer than the Jacobian far from the solution."""
-        self.jacobian(x, matrix)
+    def free_energy(self, x: State) -> float | None:
+        """Return this rank's share of the energy without walls, or None to integrate by cells."""
+        return None
 
     def explicit_advection(self, flow: Flow) -> Advection | None:
-        """Return the explicit advection step, or None if the flow is a term of R."""
-        return None
-
-    def condensed(self) -> Condensed | None:
-        """Return the Schur complement for u, or None unless mu is an explicit function of u."""
-        return None
-
-    def vertex_terms(self) -> VertexTerms | None:
-        """Return the matrices that `solvers.vertex_system` needs, or None if it does not apply."""
+        """Return the explicit advection step, or None if the time method takes the flow itself."""
         return None
 
     def set_time(self, t: float) -> None:
         """Set the time at which the current step ends."""
         if self.source:
             self.source.t = t
-
-    def prepare_guess(self, x: State) -> None:
-        """Improve a guess at the solution of the current step."""
-        if self.projection:
-            self.projection.project_guess(x.owned)
-
-    def mass_rates(self, x: State) -> Floats:
-        """Return this rank's share of the rates at which inflow and the source add mass."""
-        return np.array([0.0, self.hat_integrals("u") @ self.source.latest if self.source else 0.0])
-
-    def complete(self, x: State) -> None:
-        """Set the other unknowns of x from its u. The load is overwritten."""
-        rows = self.layout.owned["mu"]
-        x.array[rows] = 0
-        x.update_ghosts()
-        self.assemble_load(x, self.load)
-        self.residual(x, self._work)
-        x.array[rows] = self.solve_mass(-self._work.array[rows])
-        x.update_ghosts()
-
-    def correct_mass(self, x: State, residual: State) -> None:
-        """Remove the mass error of a solution whose residual is within the tolerance."""
-
-    def correct_total_mass(self, x: State, residual: State) -> None:
-        """Remove the total mass error of a solution whose residual is mostly round-off."""
-
-    def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
-        """Write x + by (x - base), where x is the solution of the step just taken."""
-        np.add(x.array, by * (x.array - base.array), out=out.array)
-        out.mass_balance = x.mass_balance + by * (x.mass_balance - base.mass_balance)
 
     def local_field(self, x: State, name: str) -> LocalField:
         """Return the values of a field on this rank's cells. A derived field is computed."""

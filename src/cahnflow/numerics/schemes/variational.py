@@ -11,12 +11,13 @@ import numpy as np
 
 from cahnflow.config.settings.schemes import SchemeSettings
 from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.open_sides import OpenSides
-from cahnflow.numerics.schemes.scheme import Problem, Scheme
+from cahnflow.numerics.schemes.scheme import Problem
 from cahnflow.numerics.schemes.state import Field, State
 
 
-class VariationalScheme(Scheme):
+class VariationalScheme(ImplicitScheme):
     """A scheme whose residual is L x + N(x) - b, with the flow as one of its terms."""
 
     linear: PETSc.Mat

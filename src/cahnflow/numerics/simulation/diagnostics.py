@@ -38,24 +38,38 @@ def extremes_and_mass(scheme: Scheme) -> Diagnostic:
 
 
 def energy(scheme: Scheme) -> Diagnostic:
-    """Return the diagnostic of the phase field's free energy, and of that field's range."""
+    """Return the diagnostic of the phase field's free energy."""
     equation, domain, name = scheme.equation, scheme.domain, scheme.settings.phase_field
-    integrate = _energy_kernel(domain.dimension, max(scheme.u_degree, 1), scheme.lumped_energy)
-    geometry = domain.local.volumes[: domain.owned], domain.local.axis_gradients
     if walls := scheme.walls:
-        cells = scheme.local_field(scheme.load, name).cells
+        cells = scheme.local_field(scheme.work, name).cells
         places = np.empty(cells.max(initial=0) + 1, dtype=int)
         places[scheme.layout.spaces["mu"].dofmap.list] = cells
 
+    def integrate(phase: LocalField) -> float:
+        geometry = domain.local.volumes[: domain.owned], domain.local.axis_gradients
+        by_cells = _energy_kernel(domain.dimension, max(scheme.u_degree, 1))
+        return by_cells(*phase, *geometry, equation.kappa, scheme.potential.density.handle)
+
     def measure(new: State, old: State, phase: LocalField, row: Row) -> Row:
-        total, low, high = integrate(
-            *phase, *geometry, equation.kappa, scheme.potential.density.handle
-        )
+        if (total := scheme.free_energy(new)) is None:
+            total = integrate(phase)
         if walls:
             total += walls.energy(phase.values[places[walls.nodes]])
-        total, below, above = domain.combine([total], [-low, high])
+        return {"energy": equation.energy_unit * domain.combine([total], [])[0]}
+
+    return measure
+
+
+def derived_extremes(scheme: Scheme) -> Diagnostic:
+    """Return the diagnostic of the range of the phase field, if that is not u itself."""
+    equation, name = scheme.equation, scheme.settings.phase_field
+
+    def measure(new: State, old: State, phase: LocalField, row: Row) -> Row:
+        if name == "u":
+            return {}
+        low, high = _extremes(phase.values, phase.cells[: scheme.domain.owned])
+        below, above = scheme.domain.combine([], [-low, high])
         return {
-            "energy": equation.energy_unit * total,
             f"min_{name}": equation.low - equation.span * below,
             f"max_{name}": equation.low + equation.span * above,
         }
@@ -66,7 +80,7 @@ def energy(scheme: Scheme) -> Diagnostic:
 def interface(scheme: Scheme) -> Diagnostic:
     """Return the diagnostic of the interface's size, and of the domain's size over that."""
     equation, domain, name = scheme.equation, scheme.domain, scheme.settings.phase_field
-    cells, middle = scheme.local_field(scheme.load, name).cells, sum(equation.range) / 2
+    cells, middle = scheme.local_field(scheme.work, name).cells, sum(equation.range) / 2
     meter = InterfaceMeter(domain, max(scheme.u_degree, 1), cells, continuous=scheme.continuous)
 
     def measure(new: State, old: State, phase: LocalField, row: Row) -> Row:
@@ -94,7 +108,7 @@ def mass_balance(scheme: Scheme) -> Diagnostic:
     return measure
 
 
-DIAGNOSTICS = [extremes_and_mass, energy, interface, mass_balance]
+DIAGNOSTICS = [extremes_and_mass, energy, derived_extremes, interface, mass_balance]
 """The register of diagnostics, in the order in which they are measured."""
 
 
@@ -134,14 +148,19 @@ def _mass_and_maxima(
     return mass, below, above, change, size
 
 
+@kernel
+def _extremes(values: Floats, cells: Indices) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for c in range(len(cells)):
+        for j in range(cells.shape[1]):
+            low, high = min(low, values[cells[c, j]]), max(high, values[cells[c, j]])
+    return low, high
+
+
 @cache
-def _energy_kernel(
-    dimension: int, degree: int, lumped: bool
-) -> Callable[..., tuple[float, float, float]]:
-    """Return the kernel of the energy ∫ F(u) + κ/2 |grad u|², cell by cell, and of u's range."""
+def _energy_kernel(dimension: int, degree: int) -> Callable[..., float]:
+    """Return the kernel of the energy ∫ F(u) + κ/2 |grad u|², cell by cell."""
     places, weights = quadrature(dimension, 4 * degree)
-    if lumped:
-        places, weights = np.eye(dimension + 1), np.full(dimension + 1, 1 / (dimension + 1))
     basis = np.ascontiguousarray(tabulate(degree, places)[0].T)
     places, grad_weights = quadrature(dimension, 2 * degree - 2)
     grads = tabulate(degree, places)[1]
@@ -150,12 +169,10 @@ def _energy_kernel(
     @kernel
     def energy(
         values: Floats, cells: Indices, volumes: Floats, axes: Floats, kappa: float, potential: int
-    ) -> tuple[float, float, float]:
-        total, low, high = 0.0, np.inf, -np.inf
+    ) -> float:
+        total = 0.0
         for c in range(len(volumes)):
             density = 0.0
-            for j in range(nodes):
-                low, high = min(low, values[cells[c, j]]), max(high, values[cells[c, j]])
             for q in range(points):
                 u = 0.0
                 for j in range(nodes):
@@ -171,6 +188,6 @@ def _energy_kernel(
                         partial += along * axes[c, a, x]
                     density += grad_weights[q] * 0.5 * kappa * partial**2
             total += volumes[c] * density
-        return total, low, high
+        return total
 
     return energy

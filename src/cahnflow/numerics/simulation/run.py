@@ -77,12 +77,15 @@ def solve_run(
             progress, diagnostics, invariants, work.history if comm.rank == 0 else None
         )
         opened.callback(history.close)
-        estimate = ErrorEstimate(stepper, companion, progress, forcing)
-        listeners = [history.check_snapshot, estimate.note_snapshot]
+        estimate, listeners = None, [history.check_snapshot]
+        if case.time.estimate_error:
+            estimate = ErrorEstimate(stepper, companion, progress, forcing)
+            listeners.append(estimate.note_snapshot)
         observers = [history, Snapshots(stepper, companion, progress, work, listeners)]
         if case.time.steady:
             observers.append(SteadyStop(stepper, companion, progress, case.time.steady))
-        observers.append(estimate)
+        if estimate:
+            observers.append(estimate)
         if comm.rank == 0:
             observers.append(ProgressReports(progress, ProgressReporter(work.path, case.time.end)))
         checkpoints = Checkpoints(stepper, progress, work, observers, checkpoint_seconds)
@@ -101,6 +104,7 @@ def solve_run(
         return
     mesh = inputs.mesh_record(folders.mesh)
     divided = progress.iterations.get("divided_steps", 0)
+    span = scheme.equation.span
     record = {
         "status": "diverged" if divergence else "ok",
         "divergence": divergence and {"step": progress.step + 1, "reason": divergence},
@@ -109,7 +113,7 @@ def solve_run(
         "steady": progress.at_rest,
         **{key: mesh[key] for key in ("dimension", "cells", "h")},
         **progress.summary,
-        **({} if divergence else estimate.error_record.outcome(scheme.equation.span, divided)),
+        **(estimate.error_record.outcome(span, divided) if estimate and not divergence else {}),
         "solver_revision": progress.solver_revision,
         "phase_field": case.scheme.phase_field,
         "time_method": case.time_method,

@@ -14,7 +14,7 @@ from cahnflow.core.geometry.simplices import lagrange_nodes
 from cahnflow.core.runtime.forms import assemble_matrix
 from cahnflow.core.runtime.petsc import configure
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 
 _AGGREGATION = {
     "pc_type": "gamg",
@@ -31,7 +31,7 @@ def _vertex_levels(domain: Domain) -> list[PETSc.Mat]:
     return domain.shared("levels", lambda: [_for_both_fields(m) for m in _aggregates(domain)])
 
 
-def levels_of(scheme: Scheme) -> list[PETSc.Mat]:
+def levels_of(scheme: ImplicitScheme) -> list[PETSc.Mat]:
     """Return the prolongations of a scheme's multigrid hierarchy, the finest first."""
     domain = scheme.domain
     if scheme.layout.spaces["mu"] is domain.space("P", 1):
@@ -64,7 +64,7 @@ def _for_both_fields(scalar: PETSc.Mat) -> PETSc.Mat:
     return _distributed(sparse.kron(part, sparse.eye_array(2)), 2 * own_columns, scalar.comm)
 
 
-def _from_vertices(scheme: Scheme) -> PETSc.Mat:
+def _from_vertices(scheme: ImplicitScheme) -> PETSc.Mat:
     """Return the interpolation from P1 fields to the scheme's nodes."""
     domain, fields, rows = scheme.domain, len(scheme.layout.spaces), len(scheme.load.owned)
     dofmap, corners = domain.space("P", 1).dofmap, domain.dimension + 1

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.kernels import kernel
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -18,7 +18,7 @@ _MAX_IDLE_ITERATIONS = 6  # in a row that do not improve on the best
 class Convergence:
     """The stopping test, in the maximum norm of the residual over each row's volume."""
 
-    def __init__(self, scheme: Scheme, tolerance: float) -> None:
+    def __init__(self, scheme: ImplicitScheme, tolerance: float) -> None:
         self.tolerance, self._comm = tolerance, scheme.domain.comm
         self._weights = 1 / scheme.row_volumes()
         self._unit_size = math.sqrt(scheme.load.vec.getSize())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from petsc4py import PETSc
 
 from cahnflow.core.geometry.simplices import Floats
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.solvers.linear import LinearSolver
 from cahnflow.numerics.solvers.reuse import ReusePolicy
 
@@ -56,7 +56,7 @@ class Jacobian(ABC):
 class LaggedMatrix(Jacobian):
     """An assembled Jacobian, which is rebuilt only when the reuse policy says so."""
 
-    def __init__(self, scheme: Scheme, x: Floats, counts: Counter[str]) -> None:
+    def __init__(self, scheme: ImplicitScheme, x: Floats, counts: Counter[str]) -> None:
         self._scheme, self._counts = scheme, counts
         scheme.jacobian(x, matrix := scheme.create_jacobian())
         # PETSc rebuilds a preconditioner when its matrix changes, so that one is a copy.

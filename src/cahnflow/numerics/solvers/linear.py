@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 
 # Unknowns up to which a complete factorisation is quick, and up to which it is worth its memory.
 _QUICK_LU = {1: math.inf, 2: 100_000, 3: 20_000}
@@ -80,7 +80,7 @@ class SolverSequence:
         return self._index < before
 
 
-def linear_solvers(scheme: Scheme, chosen: Mapping[str, Any]) -> list[LinearSolver]:
+def linear_solvers(scheme: ImplicitScheme, chosen: Mapping[str, Any]) -> list[LinearSolver]:
     """Return the solvers that take an assembled matrix, led by the user's if there is one."""
     unknowns, dimension = scheme.load.vec.getSize(), scheme.domain.dimension
     serial = scheme.domain.comm.size == 1

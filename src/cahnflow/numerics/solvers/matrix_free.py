@@ -7,7 +7,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from cahnflow.core.geometry.simplices import Floats
-from cahnflow.numerics.schemes.scheme import Condensed, Scheme
+from cahnflow.numerics.schemes.implicit import Condensed, ImplicitScheme
 from cahnflow.numerics.solvers.jacobians import Jacobian, SolveRequest
 from cahnflow.numerics.solvers.linear import CACHED, LinearSolver
 
@@ -15,7 +15,7 @@ from cahnflow.numerics.solvers.linear import CACHED, LinearSolver
 class MatrixFree(Jacobian):
     """A Jacobian without a matrix, which is also the Python context of Newton's KSP."""
 
-    def __init__(self, scheme: Scheme, condensed: Condensed) -> None:
+    def __init__(self, scheme: ImplicitScheme, condensed: Condensed) -> None:
         self._condensed, comm = condensed, scheme.domain.comm
         self.operators = (
             PETSc.Mat().createConstantDiagonal([scheme.load.vec.getSizes()] * 2, 1.0, comm),

@@ -12,7 +12,7 @@ from cahnflow.config.settings.case import Solver
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.petsc import configure
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.solvers.coarsening import levels_of
 from cahnflow.numerics.solvers.convergence import Convergence, Reason
@@ -38,7 +38,7 @@ class Newton:
     """The nonlinear solver of one scheme."""
 
     def __init__(
-        self, scheme: Scheme, settings: Solver, counts: Counter[str], log: logging.Logger
+        self, scheme: ImplicitScheme, settings: Solver, counts: Counter[str], log: logging.Logger
     ) -> None:
         self._scheme, self._chosen = scheme, settings.petsc
         self.convergence = Convergence(scheme, settings.tolerance)
@@ -216,6 +216,6 @@ class Newton:
         return reason
 
 
-def _multigrid_for(scheme: Scheme) -> Multigrid | VertexSystem:
+def _multigrid_for(scheme: ImplicitScheme) -> Multigrid | VertexSystem:
     cycle = Multigrid(levels_of(scheme), fill=int(scheme.domain.dimension == 2))
     return VertexSystem(scheme, terms, cycle) if (terms := scheme.vertex_terms()) else cycle

@@ -8,7 +8,7 @@ comes from its own equation, upwind terms included.
 from petsc4py import PETSc
 
 from cahnflow.core.runtime.petsc import configure
-from cahnflow.numerics.schemes.scheme import Scheme, VertexTerms
+from cahnflow.numerics.schemes.implicit import ImplicitScheme, VertexTerms
 from cahnflow.numerics.solvers.linear import incomplete_lu
 from cahnflow.numerics.solvers.multigrid import Multigrid
 
@@ -18,7 +18,7 @@ _U, _MU = 0, 1
 class VertexSystem:
     """The preconditioner, as the Python context of a PETSc PC."""
 
-    def __init__(self, scheme: Scheme, terms: VertexTerms, cycle: Multigrid) -> None:
+    def __init__(self, scheme: ImplicitScheme, terms: VertexTerms, cycle: Multigrid) -> None:
         self._scheme, self._terms, self._cycle = scheme, terms, cycle
         self._rows, comm = [*scheme.layout.owned.values()], scheme.domain.comm
         first = scheme.load.vec.getOwnershipRange()[0]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.implicit import ImplicitMethod
 from cahnflow.numerics.timestepping.method import StepContext
@@ -19,7 +19,7 @@ class Eyre(ImplicitMethod):
 
     order, splits_potential = 1, True
 
-    def __init__(self, scheme: Scheme, context: StepContext) -> None:
+    def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._predictor = self.predictor()
         self._rate = self.memory["rate"] = self.scheme.layout.state()

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from cahnflow.core.runtime.interrupts import check_for_signal
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.solvers.newton import Newton
 from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
@@ -17,9 +17,10 @@ _SMALLEST_FRACTION = 1e-12
 class ImplicitMethod(TimeMethod):
     """A method whose stages are backward Euler steps, which Newton's method solves."""
 
+    scheme: ImplicitScheme
     adaptive_parts = 1
 
-    def __init__(self, scheme: Scheme, context: StepContext) -> None:
+    def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._flow = flow = context.flow
         self._velocity = flow.at(0.0) if flow else None

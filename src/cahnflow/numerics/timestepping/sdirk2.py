@@ -9,7 +9,7 @@ For du/dt = f(t, u) and γ = 1 - 1/√2, both stages are backward Euler steps, w
 import math
 
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.implicit import ImplicitMethod
 from cahnflow.numerics.timestepping.method import StepContext
@@ -24,7 +24,7 @@ class Sdirk2(ImplicitMethod):
 
     order = 2
 
-    def __init__(self, scheme: Scheme, context: StepContext) -> None:
+    def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._predictors = self.predictor(), self.predictor()
         self._stage, self._base, self._start = self.scheme.layout.states(3)

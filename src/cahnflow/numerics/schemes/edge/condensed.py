@@ -27,7 +27,7 @@ class Derivatives(NamedTuple):
 
 
 class CondensedStep:
-    """The operator S, which implements `scheme.Condensed`."""
+    """The operator S, which implements `implicit.Condensed`."""
 
     def __init__(
         self, graph: Graph, kappa: float, differentiate: Callable[[Floats], Derivatives]

@@ -81,6 +81,19 @@ def add_edge_terms(
 
 
 @kernel
+def energy(
+    x: Floats, volumes: Floats, potential: int, ends: Indices, weights: Floats, kappa: float
+) -> float:
+    """Return the sum of D F(u) over the owned vertices, and κ/2 uᵀK u over the owned edges."""
+    bulk, gradient = 0.0, 0.0
+    for i in range(len(volumes)):
+        bulk += volumes[i] * value_of(potential, x[2 * i])
+    for e in range(len(ends)):
+        gradient += weights[e] * (x[2 * ends[e, 0]] - x[2 * ends[e, 1]]) ** 2
+    return bulk + 0.5 * kappa * gradient
+
+
+@kernel
 def edge_matrices(_: Floats, ends: Indices, df: Floats, couplings: Floats, out: Floats) -> None:
     for e in range(len(ends)):
         for end, sign in enumerate((1.0, -1.0)):
