@@ -8,7 +8,9 @@ from pathlib import Path
 from cahnflow.pipeline.context import Context
 from cahnflow.planning.summaries import REPORT
 from cahnflow.core.runtime.files import read_json
+from cahnflow.core.runtime.garbage import collect_rarely
 
+collect_rarely()
 CONTEXT = Context(workflow, config)
 SITE, RESULTS = CONTEXT.site, CONTEXT.results
 # A solve's priority is its estimated time, so that the longest is not left to run alone at the end.

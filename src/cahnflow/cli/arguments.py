@@ -8,11 +8,13 @@ from pathlib import Path
 
 import cahnflow
 from cahnflow.core.errors import InputError
+from cahnflow.core.runtime.garbage import collect_rarely
 
 DEFAULT_STUDY = Path("study.yaml")
 
 
 def main() -> None:
+    collect_rarely()
     parser, words = _parser(), sys.argv[1:]
     if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
         # The arguments after the study file are Snakemake's, so argparse must not see them.

@@ -6,16 +6,15 @@ task does not block the jobs that wait for the rest of its batch; its study's ta
 """
 
 import argparse
-import gc
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.files import write_text
+from cahnflow.core.runtime.garbage import collect_rarely
 from cahnflow.core.runtime.interrupts import handling
 from cahnflow.core.runtime.toolchain import glibc_problem
 from cahnflow.io.store.failures import Failure, note_interruption, read_failure, write_failure
@@ -48,7 +47,7 @@ def main() -> None:
     die_on_ctrl_c()
     limit_threads()
     leave_wrapping_step()
-    gc.set_threshold(50_000)  # at the default of 700, collection takes a tenth of the time
+    collect_rarely()
     spec = read_job_spec(given.spec)
     if not spec.tasks:
         start_log()
@@ -107,9 +106,8 @@ def _wait_for(spec: JobSpec, command: list[str], received: list[int]) -> int:
     """Return the worker's status. After a signal it may still write a checkpoint."""
     began = time.time()
     with subprocess.Popen(command) as worker:
-        while worker.returncode is None and not received:
-            with suppress(subprocess.TimeoutExpired):
-                worker.wait(0.02)
+        while worker.poll() is None and not received:
+            time.sleep(0.02)
         if worker.returncode and not received:
             time.sleep(0.2)  # a scheduler signals a job's processes one by one
         if received:

@@ -4,6 +4,7 @@ pyproject.toml admits only the versions of Snakemake with which these have been 
 """
 
 import signal
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import cache
@@ -164,6 +165,7 @@ class Workflow:
 
         def within_context(*arguments: Any, **keywords: Any) -> Any:
             scheduler: Any = JobScheduler
+            scheduler._schedule_reevalutation = _wake_scheduler_later
             with context():
                 if callable(handler := signal.getsignal(signal.SIGTERM)):
                     scheduler.exit_gracefully = staticmethod(handler)
@@ -201,6 +203,13 @@ class Workflow:
 def keeps_outputs(job: Any) -> bool:
     """Return whether a job's outputs may be left from an earlier job."""
     return not job.is_group() and hasattr(job.rule, _KEEPS_OUTPUTS)
+
+
+def _wake_scheduler_later(scheduler: Any, seconds: float) -> None:
+    """Start a timer as Snakemake does after each job, but one that does not delay its exit."""
+    timer = threading.Timer(seconds, scheduler._open_jobs.release)
+    timer.daemon = True
+    timer.start()
 
 
 @cache

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.files import write_text
+from cahnflow.core.runtime.garbage import keeping_objects, skip_final_collection
 from cahnflow.io.store.failures import Failure, forget_interruption, read_failure, write_failure
 from cahnflow.pipeline.job_specs import JobSpec, read_job_spec
 from cahnflow.pipeline.process import INTERRUPTED, die_on_ctrl_c, logging_also_to, start_log
@@ -25,7 +26,8 @@ def work(spec: JobSpec, ranks: int, checkpoint_seconds: float, first: int) -> No
     """Do a job's tasks from the index `first` on, and record the failure of each that fails."""
     try:
         _check_ranks(ranks)
-        spec.load_sources()
+        with keeping_objects():
+            spec.load_sources()
     except Exception as error:
         _record_failure(spec, spec.tasks[first:], error)
         return
@@ -44,7 +46,7 @@ def work(spec: JobSpec, ranks: int, checkpoint_seconds: float, first: int) -> No
         if task is not spec.tasks[-1]:
             gc.collect()
             if index == first:
-                gc.freeze()  # the libraries' objects, which would make each collection slow
+                gc.freeze()  # the first task has loaded the kernels, and more libraries
 
 
 def _check_ranks(ranks: int) -> None:
@@ -84,6 +86,7 @@ def _end_other_ranks(status: int) -> None:
 
 def main(spec: str, ranks: str, checkpoint_seconds: str, first: str) -> None:
     die_on_ctrl_c()  # only the time loop has anything to save, and it catches signals itself
+    skip_final_collection()
     start_log(logging.ERROR if _WORLD.rank else logging.INFO)
     try:
         work(read_job_spec(Path(spec)), int(ranks), float(checkpoint_seconds), int(first))

@@ -1,11 +1,13 @@
 """Cached files are made again if they are damaged, or if the toolchain has changed."""
 
+import ast
 import sys
 
 import pytest
 
 from cahnflow.core.runtime import toolchain
 from cahnflow.core.runtime.kernels import _Files
+from cahnflow.core.runtime.sources import Sources
 from cahnflow.planning.input_checks import process
 from support.processes import call
 
@@ -97,3 +99,25 @@ def test_an_altered_kernel_is_not_loaded(tmp_path):
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes().replace(b"machine", b"mAchine"))
     assert files.load("key") is None
+
+
+def test_a_source_file_is_parsed_again_only_once_it_or_the_analysis_changes(cache, monkeypatch):
+    file, parse, parsed = "core/errors.py", ast.parse, []
+    monkeypatch.setattr(ast, "parse", lambda text: parsed.append(text) or parse(text))
+
+    def outline(changed=file, addition=b""):
+        (sources := Sources()).texts[changed] += addition
+        return sources.semantic_digest(file), sources.imports(file), len(parsed)
+
+    meaning, imports, _ = outline()
+    assert outline() == (meaning, imports, 1)
+    assert outline(addition=b"# a comment") == (meaning, imports, 2)
+    assert outline("core/runtime/syntax.py", b"# a comment") == (meaning, imports, 3)
+    other, more, _ = outline(addition=b"import cahnflow.api")
+    assert (other != meaning, more - imports) == (True, {"api.py"})
+
+
+def test_sources_are_analysed_without_a_usable_cache(cache, monkeypatch):
+    (cache / "file").touch()
+    monkeypatch.setenv("CAHNFLOW_CACHE", str(cache / "file"))
+    assert "api.py" in Sources().imports("__init__.py")

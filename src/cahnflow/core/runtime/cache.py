@@ -3,15 +3,19 @@
 import os
 import shutil
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from cahnflow.core.runtime.checksums import (
     CHECKSUMS,
     DamagedError,
     read_checked,
     verify_listed,
+    write_checked,
 )
+from cahnflow.core.runtime.digests import digest
 
 PARTIAL = "partial-"
 """The prefix of the names of folders that are being written or removed."""
@@ -22,6 +26,17 @@ def cache_folder(name: str) -> Path:
     folder = Path(os.environ.get("CAHNFLOW_CACHE") or root) / name
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def remembered(kind: str, identity: Any, compute: Callable[[], Any]) -> Any:
+    """Return the JSON value that is cached under an identity, or else compute and cache it."""
+    name = f"{digest(identity)}.json"
+    with suppress(DamagedError, OSError):  # or it is new, or this user has no cache
+        return read_checked(cache_folder(kind) / name)["answer"]
+    answer = compute()
+    with suppress(OSError):
+        write_checked(cache_folder(kind) / name, {"answer": answer}, durable=False)
+    return answer
 
 
 def verify_cached(folder: Path) -> None:

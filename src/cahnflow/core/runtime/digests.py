@@ -8,7 +8,7 @@ from typing import Any
 
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.linked_files import linked_files
-from cahnflow.core.runtime.sources import semantic_digest_of
+from cahnflow.core.runtime.syntax import semantic_digest_of
 
 
 def digest(*parts: Any) -> str:

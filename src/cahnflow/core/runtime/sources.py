@@ -4,15 +4,17 @@ Files are named by their path within the package, such as `numerics/schemes/fem.
 """
 
 import ast
-import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from cahnflow.core.errors import InputError
+from cahnflow.core.runtime.cache import remembered
+from cahnflow.core.runtime.syntax import imported_names, semantic_digest_of, short_digest
 
 _PACKAGE = Path(__file__).parents[2]
-_IGNORED_FIELDS = ("ctx", "kind", "type_comment")
 
 
 class Sources:
@@ -24,31 +26,30 @@ class Sources:
             inner[:] = [name for name in inner if name not in ("__pycache__", "workflow")]
             for path in (Path(folder, name) for name in names if name[0] != "."):
                 if path.suffix != ".pyc" and path.is_file():
-                    self.texts[path.relative_to(_PACKAGE).as_posix()] = path.read_bytes()
-        self._trees: dict[str, ast.Module] = {}
-        self._meanings: dict[str, str] = {}
+                    self.texts[str(path).removeprefix(f"{_PACKAGE}/")] = path.read_bytes()
+        self._data_files = [file for file in self.texts if not file.endswith(".py")]
+        self._outlines: dict[str, tuple[str, list[str]]] = {}
         self._imports: dict[str, set[str]] = {}
 
     def byte_digest(self, file: str) -> str:
         """Return a digest of a file's bytes."""
-        return _digest(self.texts.get(file, b""))
+        return short_digest(self.texts.get(file, b""))
 
     def semantic_digest(self, file: str) -> str:
         """Return a digest of a file that ignores comments, docstrings and formatting."""
         if not file.endswith(".py") or file not in self.texts:
             return self.byte_digest(file)
-        if file not in self._meanings:
-            self._meanings[file] = semantic_digest_of(self.tree(file))
-        return self._meanings[file]
+        return self._outline(file)[0]
 
-    def tree(self, file: str) -> ast.Module:
-        if file not in self._trees:
-            try:
-                self._trees[file] = ast.parse(self.texts[file])
-            except SyntaxError as error:
-                place = f"{_PACKAGE / file}, line {error.lineno}"
-                raise InputError(f"{place}: {error.msg}. Fix that source file.") from None
-        return self._trees[file]
+    def analyse(self, file: str, analysis: Callable[[str, ast.Module], Any]) -> Any:
+        """Return the JSON value that a function makes of a file's name and syntax tree.
+
+        Parsing the package takes a second, so the value is cached by the text of the file, of the
+        function's own file and of `syntax.py`. It must depend on no other code.
+        """
+        code = (file, module_file(analysis.__module__), module_file(semantic_digest_of.__module__))
+        identity = [file, analysis.__name__, sys.version, *map(self.byte_digest, code)]
+        return remembered("sources", identity, lambda: analysis(file, self._parse(file)))
 
     def reach(
         self, roots: Iterable[str], follows: Callable[[str, str], bool] = lambda *_: True
@@ -65,66 +66,39 @@ class Sources:
             folder = file.rpartition("/")[0]
             found = {
                 other
-                for other in self.texts
-                if not other.endswith(".py")
-                and other.rpartition("/")[0] == folder
+                for other in self._data_files
+                if other.rpartition("/")[0] == folder
                 and other.rpartition("/")[2].encode() in self.texts[file]
             }
             if file.endswith(".py"):
                 found |= {f"{parent}/__init__.py" for parent in Path(file).parents}
-                for name in _imported_names(self.tree(file), ["cahnflow", *Path(folder).parts]):
+                for name in self._outline(file)[1]:
                     package, _, inner = name.replace(".", "/").partition("/")
                     if package == "cahnflow":
                         found |= {f"{inner}.py", f"{inner}/__init__.py"}
             self._imports[file] = found & self.texts.keys()
         return self._imports[file]
 
+    def _outline(self, file: str) -> tuple[str, list[str]]:
+        if file not in self._outlines:
+            self._outlines[file] = self.analyse(file, _digest_and_imports)
+        return self._outlines[file]
+
+    def _parse(self, file: str) -> ast.Module:
+        try:
+            return ast.parse(self.texts[file])
+        except SyntaxError as error:
+            place = f"{_PACKAGE / file}, line {error.lineno}"
+            raise InputError(f"{place}: {error.msg}. Fix that source file.") from None
+
 
 def module_file(module: str) -> str:
     return module.removeprefix("cahnflow.").replace(".", "/") + ".py"
 
 
-def semantic_digest_of(node: ast.AST) -> str:
-    return _digest(repr(_canonical(node)).encode())
-
-
-def _canonical(node: object) -> object:
-    """Return a syntax tree as plain values, without the empty fields that newer Pythons add."""
-    if isinstance(node, list):
-        return [_canonical(item) for item in node if not _does_nothing(item)]
-    if not isinstance(node, ast.AST):
-        return node
-    return type(node).__name__, {
-        name: value
-        for name in sorted(node._fields)
-        if name not in _IGNORED_FIELDS
-        and (value := _canonical(getattr(node, name, None))) not in (None, [])
-    }
-
-
-def _does_nothing(node: object) -> bool:
-    return isinstance(node, ast.Pass) or (
-        isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    )
-
-
-def _imported_names(node: ast.AST, package: list[str]) -> Iterator[str]:
-    match node:
-        case ast.Import(names):
-            yield from (alias.name for alias in names)
-        case ast.ImportFrom(module, names, level):
-            start = package[: len(package) + 1 - level] if level else []
-            yield (whole := ".".join([*start, *filter(None, [module])]))
-            yield from (f"{whole}.{alias.name}" for alias in names)
-        case ast.expr():
-            pass
-        case _:
-            for child in ast.iter_child_nodes(node):
-                yield from _imported_names(child, package)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _digest_and_imports(file: str, tree: ast.Module) -> tuple[str, list[str]]:
+    package = ["cahnflow", *Path(file).parent.parts]
+    return semantic_digest_of(tree), [*imported_names(tree, package)]
 
 
 SOURCES = Sources()

@@ -13,7 +13,8 @@ from functools import cache
 from typing import NamedTuple
 
 from cahnflow.core.runtime.digests import digest
-from cahnflow.core.runtime.sources import SOURCES, semantic_digest_of
+from cahnflow.core.runtime.sources import SOURCES
+from cahnflow.core.runtime.syntax import semantic_digest_of
 
 _PURE_CALLABLES = {
     *("property", "cached_property", "cache", "classmethod", "staticmethod"),
@@ -29,14 +30,14 @@ class Definition(NamedTuple):
     digest: str
     has_effect: bool
     """Whether merely executing the definition can change other behaviour."""
-    mentions: frozenset[str]
+    mentions: list[str]
     is_class: bool = False
 
 
 @cache
 def definitions(file: str) -> dict[str, Definition]:
     """Return the definitions of a file by their dotted names, such as `Time.step`."""
-    return dict(_definitions_in(SOURCES.tree(file).body, ""))
+    return {name: Definition(*one) for name, one in SOURCES.analyse(file, _all_definitions)}
 
 
 def takes_effect(file: str, name: str, readers: Iterable[str]) -> bool:
@@ -68,6 +69,10 @@ def _overrides(file: str, owner: str, name: str) -> bool:
     return any(name in {*vars(base), *vars(base).get("__annotations__", ())} for base in others)
 
 
+def _all_definitions(_: str, tree: ast.Module) -> list[tuple[str, Definition]]:
+    return [*_definitions_in(tree.body, "")]
+
+
 def _definitions_in(body: list[ast.stmt], prefix: str) -> Iterator[tuple[str, Definition]]:
     defined: list[str] = []
     others = []
@@ -86,7 +91,7 @@ def _definitions_in(body: list[ast.stmt], prefix: str) -> Iterator[tuple[str, De
             if isinstance(statement, ast.ClassDef):
                 yield from _definitions_in(statement.body, f"{prefix}{name}.")
     if others:
-        mentions = frozenset().union(*(one[2] for one in others))
+        mentions = [word for one in others for word in one[2]]
         yield prefix + _OTHERS, Definition(digest([one[:2] for one in others]), True, mentions)
 
 
@@ -133,5 +138,5 @@ def _is_pure(called: ast.expr) -> bool:
     return name in _PURE_CALLABLES or (name.isidentifier() and name[0].isupper())
 
 
-def _mentions(node: ast.AST) -> frozenset[str]:
-    return frozenset(inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name))
+def _mentions(node: ast.AST) -> list[str]:
+    return sorted({inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)})
