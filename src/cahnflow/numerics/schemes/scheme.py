@@ -84,6 +84,10 @@ class Scheme(ABC):
         """Return this rank's share of the energy without walls, or None to integrate by cells."""
         return None
 
+    def own_diagnostics(self, x: State) -> dict[str, float]:
+        """Return any columns of the history that only this scheme has. The call is collective."""
+        return {}
+
     def explicit_advection(self, flow: Flow) -> Advection | None:
         """Return the explicit advection step, or None if the time method takes the flow itself."""
         return None
