@@ -7,7 +7,7 @@ from benchmarks.cases import Settings, paper_case, per_step, solve, warm_up
 from cahnflow.config.settings.case import Case
 from cahnflow.io.store.inputs import read_mesh
 from cahnflow.io.store.runs import snapshot_file
-from cahnflow.io.store.vtu import read_snapshot
+from cahnflow.io.store.snapshots import read_field
 
 
 def baseline(options: Namespace) -> Iterator[str]:
@@ -26,7 +26,7 @@ def baseline(options: Namespace) -> Iterator[str]:
         mesh = read_mesh(run.folder)
         seconds, plain = solve_plainly(Case.model_validate(run.settings), mesh)
         plainly = 1e3 * seconds / run.record["steps"]
-        gap = abs(read_snapshot(snapshot_file(run, None), mesh)["u"].values - plain).max()
+        gap = abs(read_field(snapshot_file(run, None), mesh, "u").values - plain).max()
         if gap > 1e-6:
             raise SystemExit(f"{name}: the final fields differ by {gap:.1e}")
         yield (

@@ -17,6 +17,7 @@ from cahnflow.io.store.layout import FINISHED, MESH_ARRAYS, SOLVED, Results
 from cahnflow.io.store.progress import claiming, note_waiting
 from cahnflow.io.store.quarantine import quarantine_damaged
 from cahnflow.io.store.repair import repair_run
+from cahnflow.io.store.versions import mesh_digest
 from cahnflow.pipeline.shared_inputs import SharedInputs
 from cahnflow.planning.continuation import shorter_runs
 from cahnflow.planning.plan import PlannedRun
@@ -118,10 +119,9 @@ class TaskRunner:
         stored = self.catalogue.run(run, task.supersedes)
         if stored or task.supersedes:  # the first release left a spare copy of what it stored
             shutil.rmtree(folder / FINISHED, ignore_errors=True)
-        mesh = inputs.mesh_record(self._results.mesh(run.mesh_key))["sha256"]
-        identity = work.open_work_folder(
-            folder, run, self._results.mesh(run.mesh_key) / MESH_ARRAYS, mesh
-        )
+        mesh = self._results.mesh(run.mesh_key)
+        digest = mesh_digest(inputs.mesh_record(mesh))
+        identity = work.open_work_folder(folder, run, mesh / MESH_ARRAYS, digest)
         if stored or work.is_finished(folder, identity):
             (folder / SOLVED).unlink(missing_ok=True)
             log.info("Finished already, by an earlier job.")
@@ -139,9 +139,9 @@ class TaskRunner:
         from cahnflow.io.store.continuation import continue_from
 
         self._repair(shorter, run)
-        mesh = inputs.mesh_record(self._results.mesh(run.mesh_key))["sha256"]
+        mesh = inputs.mesh_record(self._results.mesh(run.mesh_key))
         try:
-            if sha256(shorter / MESH_ARRAYS) == mesh:
+            if sha256(shorter / MESH_ARRAYS) in (mesh["sha256"], mesh_digest(mesh)):
                 continue_from(shorter, run.case, folder, identity)
                 log.info("Carrying on from %s.", shorter)
         except (DamagedError, FileNotFoundError):  # as when it has just been set aside

@@ -39,3 +39,18 @@ def test_pieces_are_read_whoever_wrote_them_and_a_lost_one_is_named(tmp_path):
         check_pieces(tmp_path, 90)
     with pytest.raises(DamagedError, match="lacks"):
         read_pieces(tmp_path, wanted)
+
+
+def test_a_piece_holds_fields_by_node_beside_those_by_cell(tmp_path):
+    rng = np.random.default_rng(0)
+    by_cell, by_node = rng.random((90, 1)), rng.random(50)
+    parts = np.split(rng.permutation(90), 2), np.split(rng.permutation(50), 2)
+    for rank, (cells, nodes) in enumerate(zip(*parts, strict=True)):
+        with_ghosts = np.r_[by_node[nodes], np.nan]
+        write_piece(tmp_path, rank, cells, {"u": by_cell[cells], "mu": with_ghosts}, nodes)
+    cells, nodes = rng.permutation(90)[:40], rng.integers(50, size=200)
+    found = read_pieces(tmp_path, cells, nodes)
+    np.testing.assert_array_equal(found["u"], by_cell[cells])
+    np.testing.assert_array_equal(found["mu"], by_node[nodes])
+    with pytest.raises(DamagedError, match="lacks 1 nodes"):
+        read_pieces(tmp_path, cells, np.arange(51))

@@ -18,7 +18,7 @@ INSTANT = {"step": 1e-9, "end": 1e-9}
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_corner_cut_off_by_a_plane(dimension):
     mesh = random_mesh(0, dimension)
-    (size,) = drop_sizes(0.83 - mesh.points.sum(axis=1)[mesh.cells], mesh.cells, mesh.volumes)
+    (size,) = drop_sizes(mesh, 0.83 - mesh.points.sum(axis=1), np.arange(len(mesh.points)))
     assert size == pytest.approx(0.83**dimension / (2 if dimension == 2 else 6), rel=1e-12)
 
 

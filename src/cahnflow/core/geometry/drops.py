@@ -1,38 +1,62 @@
 """Drops: the connected components of the region where a piecewise linear field is positive."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from cahnflow.core.geometry.simplices import Floats, Indices
+from cahnflow.core.geometry.simplices import Floats, Indices, SimplexMesh
+from cahnflow.core.runtime.kernels import kernel, unsigned
 
 
-def drop_sizes(values: Floats, cells: Indices, volumes: Floats) -> Floats:
-    """Return the drops' volumes, largest first. `values` and `cells` are [cell, corner]."""
-    order = np.argsort(-values, axis=1)
-    values, cells = np.take_along_axis(values, order, 1), np.take_along_axis(cells, order, 1)
-    positive, peaks = values > 0, np.broadcast_to(cells[:, :1], cells.shape)
-    links = sparse.coo_array(
-        (positive[positive], (peaks[positive], cells[positive])), (int(cells.max()) + 1,) * 2
-    )
-    labels = connected_components(links, directed=False)[1][cells[:, 0]]
-    sizes = np.bincount(labels, volumes * _positive_fractions(values))
+def drop_sizes(mesh: SimplexMesh, values: Floats, numbers: Indices) -> Floats:
+    """Return the drops' volumes, largest first. Vertices with equal `numbers` count as one."""
+    parents, shares = np.arange(len(numbers)), np.zeros(len(numbers))
+    scratch = np.empty(4), np.empty(4)
+    _link(unsigned(mesh.cells), mesh.volumes, values, numbers, parents, shares, *scratch)
+    while (parents[parents] != parents).any():
+        parents = parents[parents]
+    sizes = np.bincount(parents, shares)
     return -np.sort(-sizes[sizes > 0])
 
 
-def _positive_fractions(descending: Floats) -> Floats:
-    """Return the positive fraction of each cell, given its corner values in descending order."""
-    corners, count = descending.shape[1], (descending > 0).sum(axis=1)
-    fractions = (count == corners).astype(float)
-
-    def cuts(cells: np.ndarray, start: int, ends: slice) -> Floats:
-        """Return how far along each edge from one corner the field is zero."""
-        value = descending[cells, start, None]
-        return np.asarray(value / (value - descending[cells, ends]))
-
-    fractions[count == 1] = cuts(count == 1, 0, slice(1, None)).prod(axis=1)
-    fractions[count == corners - 1] = 1 - cuts(count == corners - 1, -1, slice(-1)).prod(axis=1)
-    if corners == 4:  # a prism, as three tetrahedra
-        (ac, ad), (bc, bd) = (cuts(count == 2, start, slice(2, None)).T for start in (0, 1))
-        fractions[count == 2] = ac * ad + ac * bd * (1 - ad) + bc * bd * (1 - ac)
-    return fractions
+@kernel
+def _link(
+    cells: Indices,
+    volumes: Floats,
+    values: Floats,
+    numbers: Indices,
+    parents: Indices,
+    shares: Floats,
+    inside: Floats,
+    outside: Floats,
+) -> None:
+    """Unite each cell's positive corners in a disjoint-set forest, and credit one its volume."""
+    for cell in range(len(cells)):
+        positive, others, first = 0, 0, -1
+        for corner in range(cells.shape[1]):
+            vertex = cells[cell, corner]
+            if values[vertex] <= 0:
+                outside[others] = values[vertex]
+                others += 1
+                continue
+            inside[positive] = values[vertex]
+            positive += 1
+            root = int(numbers[vertex])
+            while parents[root] != root:
+                parents[root] = parents[parents[root]]
+                root = parents[root]
+            first = root if first < 0 else first
+            parents[root] = first
+        if positive == 0:
+            continue
+        fraction = 1.0
+        if positive == 1:  # a corner of the cell
+            for k in range(others):
+                fraction *= inside[0] / (inside[0] - outside[k])
+        elif others == 1:  # all but a corner
+            for k in range(positive):
+                fraction *= outside[0] / (outside[0] - inside[k])
+            fraction = 1 - fraction
+        elif others == 2:  # a prism, as three tetrahedra
+            a, b, c, d = inside[0], inside[1], outside[0], outside[1]
+            ac, ad, bc, bd = a / (a - c), a / (a - d), b / (b - c), b / (b - d)
+            fraction = ac * ad + ac * bd * (1 - ad) + bc * bd * (1 - ac)
+        shares[first] += fraction * volumes[cell]

@@ -19,11 +19,11 @@ class Locator:
         self._width = (extent.prod() / len(mesh.cells)) ** (1 / mesh.dimension)
         self._shape = np.ones(3, dtype=np.int64)
         self._shape[: mesh.dimension] += (extent / self._width).astype(np.int64)
-        corners = self._bins(mesh.points)[mesh.cells.T]
-        self._starts, self._members = _fill_bins(
-            corners.min(axis=0), corners.max(axis=0), self._shape
-        )
-        self._first_vertices = mesh.points[mesh.cells[:, 0]]
+        bins = self._bins(mesh.points)
+        low = mesh.by_blocks(lambda part: bins.take(part.cells.T, axis=0).min(axis=0))
+        high = mesh.by_blocks(lambda part: bins.take(part.cells.T, axis=0).max(axis=0))
+        self._starts, self._members = _fill_bins(low, high, self._shape)
+        self._first_vertices = mesh.points.take(mesh.cells[:, 0], axis=0)
 
     def locate(self, points: Floats) -> tuple[Indices, Floats]:
         """Return each point's cell and barycentric coordinates, some negative if outside."""

@@ -18,7 +18,10 @@ def lie_on(coordinates: Floats, ends: Floats, end: int) -> np.ndarray:
 def facets_on(mesh: SimplexMesh, axis: int, end: int) -> Indices:
     """Return the boundary facets at the lower (0) or the upper (1) end of an axis."""
     x = mesh.points[:, axis]
-    return mesh.boundary[lie_on(x, np.array([x.min(), x.max()]), end)[mesh.boundary].all(axis=1)]
+    on_side = lie_on(x, np.array([x.min(), x.max()]), end)
+    touching = np.unique(np.flatnonzero(on_side[mesh.cells]) // mesh.cells.shape[1])
+    facets = SimplexMesh(mesh.points, mesh.cells[touching]).boundary
+    return facets[on_side[facets].all(axis=1)]
 
 
 def periodic_map(mesh: SimplexMesh, axis: int) -> Indices | None:
@@ -26,9 +29,9 @@ def periodic_map(mesh: SimplexMesh, axis: int) -> Indices | None:
     from scipy.spatial import KDTree
 
     lower, upper = (facets_on(mesh, axis, end) for end in (0, 1))
-    period = np.ptp(mesh.points[:, axis])
-    widest = np.ptp(mesh.points[mesh.cells, axis], axis=1).max()
-    if not len(lower) or len(lower) != len(upper) or widest > 0.499 * period:
+    x = mesh.points[:, axis].copy()
+    widest = max(np.ptp(x.take(part.cells.T), axis=0).max() for _, part in mesh.blocks())
+    if not len(lower) or len(lower) != len(upper) or widest > 0.499 * np.ptp(x):
         return None
     across, below, above = mesh.points.copy(), np.unique(lower), np.unique(upper)
     across[:, axis] = 0
@@ -41,10 +44,10 @@ def periodic_map(mesh: SimplexMesh, axis: int) -> Indices | None:
     )
 
 
-def joined(mesh: SimplexMesh, axes: Iterable[int]) -> SimplexMesh:
-    """Return the periodic mesh, in which the lower sides' vertices replace the upper sides'."""
-    used, cells = np.unique(periodic_images(mesh, axes)[mesh.cells], return_inverse=True)
-    return SimplexMesh(mesh.points[used], cells.reshape(mesh.cells.shape))
+def joined_numbers(mesh: SimplexMesh, axes: Iterable[int]) -> Indices:
+    """Return each vertex's number once the lower sides' vertices have replaced the upper sides'."""
+    images = periodic_images(mesh, axes)
+    return (np.cumsum(images == np.arange(len(images)), dtype=np.int32) - 1)[images]
 
 
 def periodic_images(mesh: SimplexMesh, axes: Iterable[int]) -> Indices:
@@ -64,12 +67,19 @@ def unfolded(mesh: SimplexMesh, periods: dict[int, Floats]) -> tuple[SimplexMesh
 
     `periods` has the two ends of each periodic axis.
     """
-    corners, copies = mesh.points[mesh.cells], mesh.cells.astype(np.int64)
+    on_sides = np.any([lie_on(mesh.points[:, a], ends, 0) for a, ends in periods.items()], axis=0)
+    (touching,) = np.nonzero(on_sides[mesh.cells].any(axis=1))
+    layer = mesh.cells[touching]
+    corners, shifts = mesh.points[layer], np.zeros(layer.shape, np.int64)
     for axis, ends in periods.items():
         x = corners[:, :, axis]
         across = lie_on(x, ends, 0) & (x.max(axis=1, keepdims=True) > ends.mean())
-        x[across], copies = ends[1], 2 * copies + across
-    _, first, cells = np.unique(copies, return_index=True, return_inverse=True)
-    points = corners.reshape(-1, mesh.dimension)[first]
-    cells = cells.reshape(copies.shape).astype(np.int32)
-    return SimplexMesh(points, cells), mesh.cells.ravel()[first]
+        x[across], shifts = ends[1], 2 * shifts + across
+    # A vertex gets a new point for each set of axes along which some cell has it shifted.
+    moved, count = shifts > 0, len(mesh.points)
+    copies = shifts[moved] * count + layer[moved]
+    _, first, numbers = np.unique(copies, return_index=True, return_inverse=True)
+    originals = np.r_[np.arange(count), layer[moved][first]]
+    cells, layer[moved] = mesh.cells.astype(np.int32), count + numbers
+    cells[touching] = layer
+    return SimplexMesh(np.vstack([mesh.points, corners[moved][first]]), cells), originals

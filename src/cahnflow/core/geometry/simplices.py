@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 type Floats = NDArray[np.float64]
 type Indices = NDArray[np.integer]
+
+_BLOCK_CELLS = 2**13
 
 
 def cell_type(dimension: int) -> basix.CellType:
@@ -56,6 +59,14 @@ def vtk_order(dimension: int, degree: int) -> list[int]:
     return [*range(dimension + 1), *(midpoints if degree == 2 else [])]
 
 
+def lasting_numbers(corners: Indices, degree: int) -> Indices:
+    """Return a number for each node [cell, node] that depends only on its vertices' numbers."""
+    if degree == 1:
+        return corners
+    ends = np.sort(corners[:, edges(corners.shape[1] - 1)]).astype(np.int64)
+    return np.hstack([corners, (ends[..., 0] + 1) * 2**32 + ends[..., 1]])
+
+
 @cache
 def _element(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
@@ -80,27 +91,16 @@ class SimplexMesh:
 
     @cached_property
     def volumes(self) -> Floats:
-        return np.abs(self._determinants(self._edge_vectors())) / math.factorial(self.dimension)
+        return self.by_blocks(lambda part: abs(part._signed_volumes()))
 
     @property
     def diameters(self) -> Floats:
-        squares = np.zeros(len(self.cells))
-        for a, b in itertools.combinations(self.cells.T, 2):
-            edge = self.points[a] - self.points[b]
-            np.maximum(squares, np.einsum("ij,ij->i", edge, edge), out=squares)
-        return np.sqrt(squares)
+        return self.by_blocks(SimplexMesh._diameters)
 
     @cached_property
     def axis_gradients(self) -> Floats:
         """The gradient of each reference coordinate, [cell, reference axis, axis]."""
-        vectors = self._edge_vectors()
-        if self.dimension == 1:
-            return 1 / vectors
-        if self.dimension == 2:
-            cofactors = vectors[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
-        else:
-            cofactors = np.cross(vectors[:, [1, 2, 0]], vectors[:, [2, 0, 1]])
-        return np.ascontiguousarray(cofactors / self._determinants(vectors)[:, None, None])
+        return self.by_blocks(SimplexMesh._axis_gradients)
 
     @property
     def hat_gradients(self) -> Floats:
@@ -108,16 +108,35 @@ class SimplexMesh:
         gradients = self.axis_gradients
         return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
 
+    def blocks(self) -> Iterator[tuple[slice, "SimplexMesh"]]:
+        """Yield a few cells at a time, after their rows, so that temporaries fit in the cache."""
+        for first in range(0, max(len(self.cells), 1), _BLOCK_CELLS):
+            rows = slice(first, min(first + _BLOCK_CELLS, len(self.cells)))
+            yield rows, SimplexMesh(self.points, self.cells[rows])
+
+    def by_blocks(self, measure: Callable[["SimplexMesh"], NDArray[Any]]) -> NDArray[Any]:
+        """Return `measure(self)`, which has a row for each cell, computed block by block."""
+        for rows, part in self.blocks():
+            values = measure(part)
+            if rows.start == 0:
+                whole = np.empty((len(self.cells), *values.shape[1:]), values.dtype)
+            whole[rows] = values
+        return whole
+
+    def corners(self) -> Floats:
+        """Return the coordinates of each cell's vertices, [cell, corner, axis]."""
+        return self.points.take(self.cells, axis=0)
+
     def positions(self, points: Floats) -> Floats:
         """Return the coordinates of barycentric points in each cell, [cell, point, axis]."""
-        return points @ self.points[self.cells]
+        return points @ self.corners()
 
     def node_numbers(self, degree: int) -> Indices:
         """Return each cell's global node numbers: the vertices, then the edge midpoints."""
         if degree == 1:
             return self.cells
-        ends = np.sort(self.cells[:, edges(self.dimension)]).astype(np.int64)
-        numbers = np.unique(ends[..., 0] * len(self.points) + ends[..., 1], return_inverse=True)[1]
+        midpoints = lasting_numbers(self.cells, degree)[:, self.dimension + 1 :]
+        numbers = np.unique(midpoints, return_inverse=True)[1]
         return np.hstack([self.cells, len(self.points) + numbers.reshape(len(self.cells), -1)])
 
     def facets(self) -> tuple[Indices, Indices]:
@@ -137,7 +156,7 @@ class SimplexMesh:
     def oriented(self) -> "SimplexMesh":
         """Return the mesh with positively oriented cells, as ParaView's integrals expect."""
         cells = self.cells.copy()
-        inverted = self._determinants(self._edge_vectors()) < 0
+        inverted = self.by_blocks(lambda part: part._signed_volumes() < 0)
         cells[inverted, :2] = cells[inverted, 1::-1]
         return SimplexMesh(self.points, cells)
 
@@ -150,7 +169,28 @@ class SimplexMesh:
         }
 
     def _edge_vectors(self) -> Floats:
-        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        corners = self.corners()
+        return corners[:, 1:] - corners[:, :1]
+
+    def _signed_volumes(self) -> Floats:
+        return self._determinants(self._edge_vectors()) / math.factorial(self.dimension)
+
+    def _diameters(self) -> Floats:
+        squares = np.zeros(len(self.cells))
+        for a, b in itertools.combinations(self.points.take(self.cells.T, axis=0), 2):
+            edge = a - b
+            np.maximum(squares, np.einsum("ij,ij->i", edge, edge), out=squares)
+        return np.sqrt(squares)
+
+    def _axis_gradients(self) -> Floats:
+        vectors = self._edge_vectors()
+        if self.dimension == 1:
+            return 1 / vectors
+        if self.dimension == 2:
+            cofactors = vectors[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+        else:
+            cofactors = np.cross(vectors[:, [1, 2, 0]], vectors[:, [2, 0, 1]])
+        return np.asarray(cofactors / self._determinants(vectors)[:, None, None])
 
     def _determinants(self, vectors: Floats) -> Floats:
         if self.dimension == 1:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from cahnflow.core.geometry.locate import Locator
-from cahnflow.core.geometry.simplices import CellField, Floats, SimplexMesh
+from cahnflow.core.geometry.simplices import Floats, SimplexMesh
 
 _MOST_POINTS = 2**20
 
@@ -23,7 +23,8 @@ class Spectra:
         spacing = (size.prod() / min(len(mesh.cells), _MOST_POINTS)) ** (1 / mesh.dimension)
         self._shape, self._periodic = np.ceil(size / spacing).astype(int), periodic
         centres = np.indices([*self._shape]).reshape(mesh.dimension, -1).T + 0.5
-        self._sample_points = Locator(mesh).locate(low + centres * size / self._shape)
+        self.sample_points = Locator(mesh).locate(low + centres * size / self._shape)
+        """The cell and the barycentric coordinates of each point of the transform's grid."""
         self._weight = size.prod() / self._shape.prod()
         along = [
             np.pi / side * (2 * fft.fftfreq(n, 1 / n) if axis in periodic else np.arange(n))
@@ -33,9 +34,9 @@ class Spectra:
         width = min(np.pi / side * (1 + (axis in periodic)) for axis, side in enumerate(size))
         self._shells = np.where(self._k <= np.pi / spacing, np.rint(self._k / width), 0).astype(int)
 
-    def structure_factor(self, field: CellField) -> tuple[Floats, Floats]:
+    def structure_factor(self, samples: Floats) -> tuple[Floats, Floats]:
         """Return each shell's wave number k, weighted by its modes' power, and its mean S."""
-        modes = field.at(*self._sample_points).reshape(self._shape)
+        modes = samples.reshape(self._shape)
         modes = modes - modes.mean()
         for axis in sorted(range(modes.ndim), key=lambda axis: axis in self._periodic):
             modes = (fft.fft if axis in self._periodic else fft.dct)(modes, axis=axis, norm="ortho")

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from cahnflow.core.geometry.simplices import CellField
 from cahnflow.core.runtime.checksums import (
     DamagedError,
     detecting_damage,
@@ -33,8 +32,9 @@ from cahnflow.io.store.layout import (
 from cahnflow.io.store.patterns import Patterns
 from cahnflow.io.store.pieces import check_pieces, read_pieces
 from cahnflow.io.store.quarantine import quarantine_damaged
+from cahnflow.io.store.snapshots import SnapshotGrid
 from cahnflow.io.store.versions import FORMAT_VERSION, error_estimate, phase_field
-from cahnflow.io.store.vtu import write_series, write_snapshot
+from cahnflow.io.store.vtu import write_series
 
 
 def mark_solved(work: Path, record: dict[str, Any], times: list[float], continuous: bool) -> None:
@@ -77,14 +77,17 @@ def _write_run(work: Path, staged: Path, mesh_folder: Path, solved: dict[str, An
     shutil.rmtree(staged, ignore_errors=True)
     (staged / "fields").mkdir(parents=True)
     mesh, record, times = read_mesh(mesh_folder), solved["record"], solved["times"]
-    record["h"] = mesh.summary()["h"]  # no checksum covers an earlier release's mesh.json
+    record["h"] = float(mesh.diameters.max())  # no checksum covers an earlier release's mesh.json
     files = [f"fields/{index:05d}.vtu" for index in range(len(times))]
-    patterns = Patterns(mesh, record["settings"])
+    grid = SnapshotGrid(mesh, record["settings"], solved["continuous"])
+    patterns, cells = Patterns(grid, record["settings"]), np.arange(len(mesh.cells))
+    phase = phase_field(record)
     for index, file in enumerate(files):
-        values = read_pieces(snapshot_folder(work, index), np.arange(len(mesh.cells)))
-        fields = {name: CellField(mesh, array) for name, array in values.items()}
-        write_snapshot(staged / file, fields, continuous=solved["continuous"])
-        patterns.measure(times[index], fields[phase_field(record)])
+        stored = read_pieces(snapshot_folder(work, index), cells, grid.node_numbers)
+        # The phase field comes first, since viewers show the first array.
+        fields = {name: grid.arranged(stored[name]) for name in dict.fromkeys([phase, *stored])}
+        grid.write(staged / file, fields)
+        patterns.measure(times[index], fields[phase])
     patterns.write(staged)
     write_series(staged / SERIES, zip(times, files, strict=True))
     link_or_copy(mesh_folder / MESH_ARRAYS, staged / MESH_ARRAYS)

@@ -14,7 +14,7 @@ from cahnflow.core.runtime.digests import digest
 from cahnflow.core.runtime.files import read_json, read_record, write_json
 from cahnflow.io.store.history import Mark, verify_history
 from cahnflow.io.store.layout import HISTORY, MEMORY, snapshot_folder
-from cahnflow.io.store.pieces import check_pieces, read_pieces, write_piece
+from cahnflow.io.store.pieces import NO_NODES, check_pieces, read_pieces, write_piece
 from cahnflow.io.store.quarantine import quarantine_damaged
 from cahnflow.io.store.versions import (
     FORMAT_VERSION,
@@ -76,13 +76,24 @@ def manifests(work: Path) -> list[dict[str, Any] | None]:
 
 
 class WorkFolder:
-    """Collective access to a work folder, whose checkpoints fit only a run of this `identity`."""
+    """Collective access to a work folder, whose checkpoints fit only a run of this `identity`.
+
+    `cells` and `nodes` are the numbers of this rank's rows, of which it owns the first few.
+    """
 
     def __init__(
-        self, path: Path, identity: str, comm: "MPI.Comm", cells: Indices, owned: int
+        self,
+        path: Path,
+        identity: str,
+        comm: "MPI.Comm",
+        cells: Indices,
+        owned: int,
+        nodes: Indices = NO_NODES,
+        owned_nodes: int = 0,
     ) -> None:
         self.path, self._identity, self._comm = path, identity, comm
-        self._cells, self._owned = cells, owned
+        self._cells, self._nodes = cells, nodes
+        self._own_cells, self._own_nodes = cells[:owned], nodes[:owned_nodes]
         self._cell_count = comm.allreduce(owned)
         self.history = path / HISTORY
         self._checkpoints = path / "checkpoints"
@@ -118,7 +129,7 @@ class WorkFolder:
         is_root = self._comm.rank == 0
         for folder in self._comm.bcast(self._newest_first() if is_root else None):
             if progress := self._comm.bcast(self._verify(folder) if is_root else None):
-                fields = read_pieces(folder, self._cells)
+                fields = read_pieces(folder, self._cells, self._nodes)
                 self._drop_snapshots(len(progress.snapshot_times))
                 return progress, {upgraded_array_name(name): x for name, x in fields.items()}
         self._drop_snapshots(0)
@@ -154,8 +165,7 @@ class WorkFolder:
         return manifest
 
     def _write(self, folder: Path, fields: Mapping[str, Floats]) -> None:
-        own = {name: values[: self._owned] for name, values in fields.items()}
-        write_piece(folder, self._comm.rank, self._cells[: self._owned], own)
+        write_piece(folder, self._comm.rank, self._own_cells, fields, self._own_nodes)
 
     def _newest_first(self) -> list[Path]:
         return sorted(self._checkpoints.glob("[0-9]*"), reverse=True)

@@ -4,10 +4,8 @@ The planner makes these checks too, so they use no numerical library.
 """
 
 import ast
-import base64
 import math
 import struct
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import zip_longest
@@ -28,6 +26,7 @@ from cahnflow.io.store.layout import (
     STRUCTURE_FACTOR,
 )
 from cahnflow.io.store.versions import error_estimate
+from cahnflow.io.store.vtu import data_arrays, decode
 
 type Record = Mapping[str, Any]
 
@@ -159,18 +158,9 @@ def _structure_factor_agrees(path: Path, _: Record) -> bool:
 
 def _decompress_snapshot(path: Path) -> None:
     """Decompress each array of a VTU file, so that zlib verifies its own checksums."""
-    arrays = {array.get("Name"): array for array in ElementTree.parse(path).iter("DataArray")}
-    for name in {*arrays, "u", "Points", "connectivity"}:
-        text = (arrays[name].text or "").strip()
-        blocks = int.from_bytes(base64.b64decode(text[:8])[:4], "little")
-        split = 4 * math.ceil(4 * (3 + blocks) / 3)
-        header, data = (base64.b64decode(x, validate=True) for x in (text[:split], text[split:]))
-        start = 0
-        for place in range(12, len(header), 4):
-            size = int.from_bytes(header[place : place + 4], "little")
-            zlib.decompress(data[start : (start := start + size)])
-        if start != len(data):
-            raise DamagedError(path, "is cut short or altered")
+    filled = {array.get("Name") for _, array in data_arrays(path) if decode(array)}
+    if not filled >= {"u", "Points", "connectivity"}:
+        raise DamagedError(path, "is cut short or altered")
 
 
 def _is_close(a: float, b: float) -> bool:

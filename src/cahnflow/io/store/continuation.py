@@ -16,8 +16,8 @@ from cahnflow.io.store.inputs import read_mesh
 from cahnflow.io.store.integrity import read_stored_record, verify_run
 from cahnflow.io.store.layout import HISTORY, MEMORY, RUN_RECORD
 from cahnflow.io.store.pieces import check_pieces, read_pieces
+from cahnflow.io.store.snapshots import SnapshotGrid
 from cahnflow.io.store.versions import error_estimate, upgraded_array_name
-from cahnflow.io.store.vtu import read_snapshot
 
 
 def continue_from(folder: Path, case: Case, path: Path, identity: str) -> None:
@@ -28,13 +28,13 @@ def continue_from(folder: Path, case: Case, path: Path, identity: str) -> None:
     verify_run(folder)
     record, mesh = read_stored_record(folder / RUN_RECORD), read_mesh(folder)
     files = {snapshot["t"]: folder / snapshot["file"] for snapshot in record["snapshots"]}
-    cells = np.arange(len(mesh.cells))
-    work = WorkFolder(path, identity, MPI.COMM_SELF, cells, len(cells))
+    grid = SnapshotGrid(mesh, case.model_dump(), case.scheme.is_continuous)
+    cells, nodes = np.arange(len(mesh.cells)), grid.node_numbers
+    work = WorkFolder(path, identity, MPI.COMM_SELF, cells, len(cells), nodes, len(nodes))
     shutil.rmtree(work.snapshot(0).parent, ignore_errors=True)
     passed = [t for t in case.time.saved_times if t <= record["t"]]
     for index, t in enumerate(passed):
-        fields = read_snapshot(files[t], mesh)
-        work.write_snapshot(index, {name: field.values for name, field in fields.items()})
+        work.write_snapshot(index, grid.read(files[t]))
     shutil.copyfile(folder / HISTORY, work.history)
     with work.history.open() as file:
         first = next(csv.DictReader(file))
@@ -62,8 +62,9 @@ def continue_from(folder: Path, case: Case, path: Path, identity: str) -> None:
     progress.start_from(start, record["mass_scale"])
     # A fixed step needs only u. The other unknowns would serve only as an initial guess.
     a, b = case.model.range
-    state = {"state.u": (read_snapshot(files[max(files)], mesh)["u"].values - a) / (b - a)}
+    state = {"state.u": (grid.read(files[max(files)])["u"] - a) / (b - a)}
     if (folder / MEMORY).exists():
         check_pieces(folder / MEMORY, len(cells))
-        state |= {upgraded_array_name(n): x for n, x in read_pieces(folder / MEMORY, cells).items()}
+        last = read_pieces(folder / MEMORY, cells, nodes)
+        state |= {upgraded_array_name(name): values for name, values in last.items()}
     work.write_checkpoint(progress, state)

@@ -1,5 +1,8 @@
 """The meshes and velocities that runs share. A folder is complete once it has its record."""
 
+import hashlib
+import io
+import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +23,8 @@ from cahnflow.io.store.layout import MESH_ARRAYS, MESH_RECORD, VELOCITY_ARRAY, V
 from cahnflow.io.store.rows import StoredRows
 from cahnflow.io.store.versions import FORMAT_VERSION
 
+_LEVEL = 4  # of zlib; NumPy's own is three times as slow on a mesh, and no better
+
 
 class StoredMesh(NamedTuple):
     """A mesh that stays on disk, and whose rows are read on demand."""
@@ -30,9 +35,20 @@ class StoredMesh(NamedTuple):
 
 def write_mesh(folder: Path, mesh: SimplexMesh) -> None:
     (folder / CHECKSUMS).unlink(missing_ok=True)
-    with replacing(folder / MESH_ARRAYS) as partial:
-        np.savez(partial, points=mesh.points, cells=mesh.cells.astype(np.int32))
-    provenance = {"format_version": FORMAT_VERSION, "sha256": sha256(folder / MESH_ARRAYS)}
+    plain = io.BytesIO()
+    np.savez(plain, points=mesh.points, cells=mesh.cells.astype(np.int32, copy=False))
+    with (
+        replacing(folder / MESH_ARRAYS) as partial,
+        zipfile.ZipFile(plain) as source,
+        zipfile.ZipFile(partial, "w") as packed,
+    ):
+        for member in source.infolist():  # whose dates are fixed, so the file's checksum is too
+            packed.writestr(member, source.read(member), zipfile.ZIP_DEFLATED, _LEVEL)
+    provenance = {
+        "format_version": FORMAT_VERSION,
+        "sha256": sha256(folder / MESH_ARRAYS),
+        "plain_sha256": hashlib.sha256(plain.getbuffer()).hexdigest(),
+    }
     write_json(folder / MESH_RECORD, mesh.summary() | provenance)
     write_checksums(folder, [MESH_RECORD, MESH_ARRAYS])
 

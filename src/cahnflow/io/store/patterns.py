@@ -9,10 +9,10 @@ import numpy as np
 
 from cahnflow.config.physics.margins import NEAR_MIDDLE
 from cahnflow.core.geometry.drops import drop_sizes
-from cahnflow.core.geometry.periodic import joined
-from cahnflow.core.geometry.simplices import CellField, SimplexMesh
+from cahnflow.core.geometry.simplices import CellField, Floats, tabulate
 from cahnflow.core.geometry.spectra import Spectra, fills_its_box
 from cahnflow.io.store.layout import DROPS, PATTERNS, STRUCTURE_FACTOR
+from cahnflow.io.store.snapshots import SnapshotGrid
 
 _NOISE = 1e-9  # relative to the range of u
 
@@ -20,10 +20,13 @@ _NOISE = 1e-9  # relative to the range of u
 class Patterns:
     """A collector of the drop sizes and the structure factor of each snapshot."""
 
-    def __init__(self, mesh: SimplexMesh, settings: Mapping[str, Any]) -> None:
-        periodic = [*map("xyz".index, settings["boundary"]["periodic"])]
-        self._cells = (joined(mesh, periodic) if periodic else mesh).cells
-        self._spectra = Spectra(mesh, periodic) if fills_its_box(mesh) else None
+    def __init__(self, grid: SnapshotGrid, settings: Mapping[str, Any]) -> None:
+        self._grid = grid
+        self._spectra = Spectra(grid.mesh, grid.periodic) if fills_its_box(grid.mesh) else None
+        if self._spectra:
+            cells, places = self._spectra.sample_points
+            self._nodes = grid.nodes[cells]
+            self._basis = places if grid.degree == 1 else tabulate(grid.degree, places)[0]
         ends = settings["model"]["range"]
         self._middle, self._noise = np.mean(ends), _NOISE * np.ptp(ends)
         self._near = NEAR_MIDDLE * np.ptp(ends)
@@ -31,15 +34,17 @@ class Patterns:
         self._rows: dict[str, list[Iterable[float]]] = {name: [] for name in tables}
         self.last: dict[str, float] = {}
 
-    def measure(self, t: float, field: CellField) -> None:
-        mesh, length = field.mesh, math.nan
-        corners = field.joined().values[:, : mesh.dimension + 1]
-        sizes = drop_sizes(corners - self._middle - self._noise, self._cells, mesh.volumes)
-        if abs(field.values - self._middle).max() < self._near:
+    def measure(self, t: float, values: Floats) -> None:
+        """Measure the phase field, which is given at the grid's points."""
+        grid, length = self._grid, math.nan
+        excess = self._at_vertices(values) - self._middle - self._noise
+        sizes = drop_sizes(grid.mesh, excess, grid.vertex_numbers)
+        if abs(values - self._middle).max() < self._near:
             sizes = sizes[:0]
         self._rows[DROPS] += ((t, size) for size in sizes)
-        if self._spectra and np.ptp(field.values) > self._noise:
-            k, s = self._spectra.structure_factor(field)
+        if self._spectra and np.ptp(values) > self._noise:
+            samples = np.einsum("pn,pn->p", self._basis, values[self._nodes])
+            k, s = self._spectra.structure_factor(samples)
             self._rows[STRUCTURE_FACTOR] += ((t, *pair) for pair in zip(k, s, strict=True))
             length = float(2 * np.pi * s.sum() / (k @ s)) if len(k) else math.nan
         self.last = {
@@ -55,3 +60,14 @@ class Patterns:
         for name, rows in self._rows.items():
             lines = [["t", *headers[name]], *([f"{x:.15g}" for x in row] for row in rows)]
             (folder / name).write_text("".join(",".join(line) + "\n" for line in lines))
+
+    def _at_vertices(self, values: Floats) -> Floats:
+        """Return a field at the mesh's vertices, where a discontinuous one is averaged."""
+        grid, mesh = self._grid, self._grid.mesh
+        if grid.continuous:
+            return values[: len(mesh.points)]
+        means = np.zeros(len(mesh.points))
+        means[mesh.cells] = (
+            CellField(mesh, values[grid.nodes[:, : mesh.dimension + 1]]).joined().values
+        )
+        return means

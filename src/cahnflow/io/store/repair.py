@@ -10,8 +10,9 @@ from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.checksums import DamagedError, read_checksums, sha256
 from cahnflow.core.runtime.files import link_or_copy, replacing
 from cahnflow.io.store.integrity import read_stored_record, verify_run
-from cahnflow.io.store.layout import MESH_ARRAYS, RUN_RECORD, Results
+from cahnflow.io.store.layout import MESH_ARRAYS, MESH_RECORD, RUN_RECORD, Results
 from cahnflow.io.store.quarantine import locking_folder, quarantine_damaged
+from cahnflow.io.store.versions import mesh_digest
 
 
 def repair_run(results: Results, folder: Path, mesh: Path) -> None:
@@ -31,7 +32,7 @@ def repair_run(results: Results, folder: Path, mesh: Path) -> None:
         try:
             verify_run(folder, [MESH_ARRAYS])
         except DamagedError as damage:
-            if not _was_solved_on(folder, sha256(mesh / MESH_ARRAYS)):
+            if not _was_solved_on(folder, mesh):
                 quarantine_damaged(folder, damage)
                 return
             quarantine_damaged(folder / MESH_ARRAYS, damage)
@@ -39,12 +40,13 @@ def repair_run(results: Results, folder: Path, mesh: Path) -> None:
                 link_or_copy(mesh / MESH_ARRAYS, partial)
 
 
-def _was_solved_on(folder: Path, mesh_digest: str) -> bool:
+def _was_solved_on(folder: Path, mesh: Path) -> bool:
     if listing := read_checksums(folder):
-        return bool(listing[MESH_ARRAYS]["sha256"] == mesh_digest)
+        return bool(listing[MESH_ARRAYS]["sha256"] == sha256(mesh / MESH_ARRAYS))
+    digest = mesh_digest(read_stored_record(mesh / MESH_RECORD))
     record = read_stored_record(folder / RUN_RECORD)
     with suppress(InputError):
         case = validate(Case, record["settings"])
         codes = map(record.get, ("edition", "solver_code"))
-        return record["identity"] in (settings_digest(case, code, mesh_digest) for code in codes)
+        return record["identity"] in (settings_digest(case, code, digest) for code in codes)
     return False

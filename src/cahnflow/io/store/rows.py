@@ -31,8 +31,13 @@ class StoredRows:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, rows: slice | Indices) -> NDArray[Any]:
-        wanted = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+    def __getitem__(self, wanted: slice | Indices) -> NDArray[Any]:
+        if isinstance(wanted, slice):
+            start, stop, _ = wanted.indices(len(self))
+            found = np.empty((stop - start, *self.shape[1:]), self._type)
+            for first, chunk in self.chunks(start, stop):
+                found[first - start :][: len(chunk)] = chunk
+            return found
         found = np.empty((len(wanted), *self.shape[1:]), self._type)
         if len(wanted):
             order = np.argsort(wanted, kind="stable")

@@ -13,8 +13,8 @@ from cahnflow.core.geometry.simplices import CellField
 from cahnflow.io.store.inputs import read_mesh
 from cahnflow.io.store.integrity import read_stored_record, reporting_damage, verify_run
 from cahnflow.io.store.layout import HISTORY, RUN_RECORD, SERIES
+from cahnflow.io.store.snapshots import read_field
 from cahnflow.io.store.versions import phase_field
-from cahnflow.io.store.vtu import read_snapshot
 
 if TYPE_CHECKING:
     import pyvista
@@ -74,8 +74,7 @@ def snapshot_file(run: Run, t: float | None) -> Path:
 
 def field_at(run: Run, t: float | None = None) -> CellField:
     """Return the phase field at a saved time, by default the last."""
-    fields = read_snapshot(snapshot_file(run, t), read_mesh(run.folder))
-    return fields[phase_field(run.record)]
+    return read_field(snapshot_file(run, t), read_mesh(run.folder), phase_field(run.record))
 
 
 def read_pattern_table(run: Run, name: str) -> pd.DataFrame | None:

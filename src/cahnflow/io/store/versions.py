@@ -1,6 +1,7 @@
 """The versions of the stored formats, and the translation of earlier ones to the current one.
 
 Format 2 names a checkpoint's arrays by their fields, and says which field of a run is its phase.
+It also stores continuous fields by node, and compresses the mesh.
 """
 
 import re
@@ -28,6 +29,11 @@ def check_format(record: Mapping[str, Any], path: Path) -> None:
             f"{path} has format version {version}, and this cahnflow reads versions up to "
             f"{FORMAT_VERSION}. Open it with the release that wrote it, or a later one."
         )
+
+
+def mesh_digest(record: Mapping[str, Any]) -> str:
+    """Return the checksum of a mesh's file before compression, by which checkpoints know it."""
+    return str(record.get("plain_sha256", record["sha256"]))
 
 
 def phase_field(record: Mapping[str, Any]) -> str:

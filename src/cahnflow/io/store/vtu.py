@@ -1,46 +1,53 @@
-"""Snapshots as VTU files, and the PVD index by which ParaView opens them as a time series."""
+"""The arrays of VTU files, and the PVD index by which ParaView opens those as a time series.
 
-from collections.abc import Iterable, Mapping
+An array is the base64 of a header, and then that of its blocks, each compressed by zlib. Every
+reader of VTU takes that encoding. The planner checks such files, so NumPy is not imported.
+"""
+
+import base64
+import math
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
-import meshio
-import numpy as np
-
-from cahnflow.core.geometry.simplices import CellField, SimplexMesh, lagrange_nodes, vtk_order
-
-_CELL_TYPES = {1: ("line", "line3"), 2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}
+_BLOCK_BYTES = 2**20
+_LEVEL = 4  # higher ones take several times as long, and make a mesh no smaller
 
 
-def write_snapshot(path: Path, fields: Mapping[str, CellField], *, continuous: bool) -> None:
-    """Write fields as VTU, those of degree 0 as cell data. Only continuous ones share points."""
-    mesh = next(iter(fields.values())).mesh
-    degree = max(field.degree for field in fields.values())
-    nodes = mesh.node_numbers(degree)
-    if not continuous:
-        nodes = np.arange(nodes.size).reshape(nodes.shape)
-    points = np.zeros((nodes.max() + 1, 3))
-    points[nodes, : mesh.dimension] = mesh.positions(lagrange_nodes(mesh.dimension, degree))
-    point_data, cell_data = {}, {}
-    for name, field in fields.items():
-        if field.degree == 0:
-            cell_data[name] = [field.values[:, 0]]
-        else:
-            point_data[name] = np.empty(len(points))
-            point_data[name][nodes] = field.values
-    kind = _CELL_TYPES[mesh.dimension][degree - 1]
-    cells = [(kind, nodes[:, vtk_order(mesh.dimension, degree)])]
-    meshio.vtu.write(path, meshio.Mesh(points, cells, point_data, cell_data))
+def encode(data: memoryview) -> bytes:
+    """Return the text of a DataArray with these bytes."""
+    blocks = [data[start : start + _BLOCK_BYTES] for start in range(0, len(data), _BLOCK_BYTES)]
+    packed = [zlib.compress(block, _LEVEL) for block in blocks]
+    header = len(blocks), _BLOCK_BYTES, len(blocks[-1]), *map(len, packed)
+    return b"".join(
+        map(base64.b64encode, (struct.pack(f"<{len(header)}I", *header), b"".join(packed)))
+    )
 
 
-def read_snapshot(path: Path, mesh: SimplexMesh) -> dict[str, CellField]:
-    grid = meshio.vtu.read(path)
-    (block,) = grid.cells
-    degree = 1 if block.data.shape[1] == mesh.dimension + 1 else 2
-    nodes = block.data[:, np.argsort(vtk_order(mesh.dimension, degree))]
-    return {name: CellField(mesh, values[nodes]) for name, values in grid.point_data.items()} | {
-        name: CellField(mesh, values[:, None]) for name, (values,) in grid.cell_data.items()
-    }
+def decode(array: ElementTree.Element) -> bytearray:
+    """Return the bytes of a DataArray. On the way, zlib verifies its own checksums."""
+    text = (array.text or "").strip()
+    blocks = int.from_bytes(base64.b64decode(text[:8])[:4], "little")
+    split = 4 * math.ceil(4 * (3 + blocks) / 3)
+    header, packed = (base64.b64decode(x, validate=True) for x in (text[:split], text[split:]))
+    data, start = bytearray(), 0
+    for place in range(12, len(header), 4):
+        size = int.from_bytes(header[place : place + 4], "little")
+        data += zlib.decompress(packed[start : (start := start + size)])
+    if start != len(packed):
+        raise ValueError("The blocks do not fill the array.")
+    return data
+
+
+def data_arrays(path: Path) -> Iterator[tuple[str, ElementTree.Element]]:
+    """Yield each DataArray of a file when it is reached, after the tag of its parent."""
+    with path.open("rb") as file:
+        for _, element in ElementTree.iterparse(file):
+            for array in element.findall("DataArray"):
+                yield element.tag, array
+                array.clear()
 
 
 def write_series(path: Path, snapshots: Iterable[tuple[float, str]]) -> None:

@@ -82,7 +82,7 @@ def is_finished(work: Path, identity: str) -> bool:
 def is_solved(work: Path, identity: str) -> bool:
     """Return whether the time loop has ended, so that only the ranks' pieces are left to join."""
     if (work / SOLVED).exists():
-        from cahnflow.io.store.assembly import verify_solved  # slow: loads meshio
+        from cahnflow.io.store.assembly import verify_solved  # slow: loads Numba
 
         try:
             verify_solved(work)

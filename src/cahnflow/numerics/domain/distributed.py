@@ -37,9 +37,9 @@ class Domain:
         self.local = SimplexMesh(geometry.x[:, : self.dimension].copy(), geometry.dofmaps[0])
         self.owned: int = cell_map.size_local
         self.cell_count: int = cell_map.size_global
-        self.cell_numbers: Indices = np.array(self.mesh.topology.original_cell_index)
+        self.cell_numbers: Indices = self.mesh.topology.original_cell_index.astype(np.int32)
         self.vertex_count: int = geometry.index_map().size_global
-        self.vertex_numbers: Indices = np.array(geometry.input_global_indices)
+        self.vertex_numbers: Indices = geometry.input_global_indices.astype(np.int32)
         if periodic:
             self._unfold(element)
         self.volume = self.total(self.local.volumes[: self.owned])
@@ -54,7 +54,7 @@ class Domain:
             self.local.cells,
             dolfinx.fem.coordinate_element(element.basix_element),
             self.local.points,
-            self.vertex_numbers,
+            self.vertex_numbers.astype(np.int64),
         )
         parts = self.mesh.topology._cpp_object, geometry._cpp_object
         self.mesh = dolfinx.mesh.Mesh(
@@ -88,7 +88,9 @@ class Domain:
         """Return the nodes' positions, bitwise equal on every rank, and each cell's nodes."""
         dofmap = self.space(family, degree).dofmap.list
         positions = np.zeros((dofmap.max(initial=-1) + 1, self.dimension))
-        positions[dofmap] = self.local.positions(lagrange_nodes(self.dimension, degree))
+        places = lagrange_nodes(self.dimension, degree)
+        for rows, part in self.local.blocks():
+            positions[dofmap[rows]] = part.positions(places)
         for axis, ends in self.periods.items() if family == "P" else ():
             x = positions[:, axis]
             x[lie_on(x, ends, 0) | lie_on(x, ends, 1)] = ends[0]

@@ -1,6 +1,7 @@
 """The wetting and open parts of the boundary. Masks are [owned cell, opposite vertex]."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -31,18 +32,20 @@ class Sides:
         groups = facet_groups(case, domain) if groups is None else groups
         masks = self._assign_facets(boundary.named_sides, groups)
         none = np.zeros((domain.owned, domain.dimension + 1), dtype=bool)
-        self.cosines: Floats = sum(
-            (
-                masks[name] * math.sin(math.radians(90 - angle))
-                for name, angle in boundary.contact_angle.items()
-            ),
-            none * 0.0,
-        )
+        self._angles = [(masks[name], angle) for name, angle in boundary.contact_angle.items()]
         self.wetting = any(angle != 90 for angle in boundary.contact_angle.values())
         self.inflows = {name: (masks[name], formula) for name, formula in boundary.inflow.items()}
         self.outflow: Mask = np.any([none, *(masks[name] for name in boundary.outflow)], axis=0)
         self.open: Mask = np.any([self.outflow, *(masks[name] for name in boundary.inflow)], axis=0)
         self.is_open, self.has_outflow = boundary.is_open, bool(boundary.outflow)
+
+    @cached_property
+    def cosines(self) -> Floats:
+        """The cosine of the contact angle on each facet, which is 0 where none is given."""
+        cosines = np.zeros(self.open.shape)
+        for mask, angle in self._angles:
+            cosines[mask] = math.sin(math.radians(90 - angle))
+        return cosines
 
     def _assign_facets(self, named: list[tuple[str, str]], groups: Groups) -> dict[str, Mask]:
         """Return the mask of each named side. The name `all` takes what the others leave."""

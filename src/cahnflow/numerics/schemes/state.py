@@ -1,6 +1,7 @@
 """A scheme's named fields, and the state that holds their values in one PETSc vector."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from petsc4py import PETSc
@@ -94,11 +95,13 @@ class Layout:
             rows, places = self._concatenate(maps)
         self.owned = dict(zip(self.spaces, rows, strict=True))
         """The slice of each field's owned values."""
-        self.cells: dict[str, Indices] = {
-            name: unsigned(place[space.dofmap.list])
-            for (name, space), place in zip(self.spaces.items(), places, strict=True)
-        }
+        self._places = [*map(unsigned, places)]
+
+    @cached_property
+    def cells(self) -> dict[str, Indices]:
         """The indices [cell, node] of each field's values."""
+        spaces = zip(self.spaces.items(), self._places, strict=True)
+        return {name: places[space.dofmap.list] for (name, space), places in spaces}
 
     def state(self) -> State:
         return State(self.owned, self.comm, self._owned, self._ghosts, self._block_size)

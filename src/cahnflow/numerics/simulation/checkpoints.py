@@ -12,6 +12,7 @@ from cahnflow.core.geometry.simplices import Floats, Indices
 from cahnflow.core.runtime.kernels import compiler_seconds
 from cahnflow.io.store.checkpoints import Progress, WorkFolder
 from cahnflow.io.store.progress import ProgressReporter
+from cahnflow.numerics.domain.numbering import node_numbering
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.simulation.diagnostics import BALANCE_COLUMNS
 from cahnflow.numerics.simulation.loop import Observer, Step
@@ -41,14 +42,15 @@ class Checkpoints(Observer):
         self._run, self._progress, self._work, self._others = run, progress, work, others
         self._interval, self._due = interval, time.monotonic() + interval
         self._comm, self._adaptive = run.scheme.domain.comm, run.context.case.time.adaptive
+        self._nodes = node_numbering(run.scheme.domain, run.scheme.settings)
         self._saved_step: int | None = None
 
     def restore(self, arrays: dict[str, Floats]) -> None:
         """Fill the states from a checkpoint's arrays, before the loop resumes."""
         run, progress = self._run, self._progress
-        for name, state, places in self._arrays():
-            if name in arrays:
-                state.array[places] = arrays[name]
+        for name, state, cells in self._arrays():
+            if (values := arrays.get(name)) is not None:
+                state.array[self._nodes.stored(cells) if values.ndim == 1 else cells] = values
         if self._comm.rank == 0:
             totals = [progress.summary.get(name, 0.0) for name in BALANCE_COLUMNS]
             run.old.mass_balance = np.divide(totals, run.scheme.equation.span)
@@ -70,8 +72,7 @@ class Checkpoints(Observer):
 
     def finish(self) -> None:
         """Keep what a longer run would need. A fixed step starts from the prognostic fields."""
-        arrays = self._arrays(prognostic_only=not self._adaptive)
-        self._work.write_final_state({name: state.array[at] for name, state, at in arrays})
+        self._work.write_final_state(self._values(prognostic_only=not self._adaptive))
         self._update_all_progress()
         self._comm.barrier()
 
@@ -82,8 +83,7 @@ class Checkpoints(Observer):
         progress = self._progress
         if self._saved_step != progress.step:
             self._update_all_progress()
-            arrays = {name: state.array[at] for name, state, at in self._arrays()}
-            self._work.write_checkpoint(progress, arrays)
+            self._work.write_checkpoint(progress, self._values())
             log.info("Checkpoint at step %d, t = %g.", progress.step, progress.t)
         self._saved_step, self._due = progress.step, time.monotonic() + self._interval
 
@@ -92,6 +92,10 @@ class Checkpoints(Observer):
         self._progress.iterations = dict(self._run.context.counts)
         for observer in self._others:
             observer.update_progress()
+
+    def _values(self, *, prognostic_only: bool = False) -> dict[str, Floats]:
+        arrays = self._arrays(prognostic_only=prognostic_only)
+        return {name: state.array[self._nodes.stored(cells)] for name, state, cells in arrays}
 
     def _arrays(self, *, prognostic_only: bool = False) -> Iterator[tuple[str, State, Indices]]:
         """Yield the name of each array of a checkpoint, such as `state.u`, and where it lies."""

@@ -22,6 +22,7 @@ from cahnflow.io.store.checkpoints import Progress, WorkFolder
 from cahnflow.io.store.progress import ProgressReporter
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.flow import load_flow
+from cahnflow.numerics.domain.numbering import node_numbering
 from cahnflow.numerics.domain.sides import Sides
 from cahnflow.numerics.simulation.checkpoints import Checkpoints, ProgressReports
 from cahnflow.numerics.simulation.diagnostics import Diagnostics
@@ -61,7 +62,9 @@ def solve_run(
     settings, case = case.model_dump(mode="json"), with_numbers(case)
     sides = Sides(case, domain, start.groups())
     flow = load_flow(case, folders.velocity, domain, sides) if folders.velocity else None
-    work = WorkFolder(folders.work, provenance["identity"], comm, domain.cell_numbers, domain.owned)
+    nodes = node_numbering(domain, case.scheme)
+    rows = domain.cell_numbers, domain.owned, nodes.numbers, nodes.owned
+    work = WorkFolder(folders.work, provenance["identity"], comm, *rows)
     with ExitStack() as opened:
         stepper = opened.enter_context(closing(Stepper(case, domain, sides, flow)))
         companion = opened.enter_context(closing(Stepper(case, domain, sides, flow, quiet=True)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from cahnflow.io.store.checkpoints import Progress, WorkFolder
+from cahnflow.numerics.domain.numbering import node_numbering
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.simulation.loop import Observer, Step
 from cahnflow.numerics.timestepping.stepper import Stepper
@@ -25,6 +26,7 @@ class Snapshots(Observer):
     ) -> None:
         self._run, self._side, self._progress, self._work = run, side, progress, work
         self._listeners, self._times = listeners, run.context.case.time.saved_times
+        self._nodes = node_numbering(run.scheme.domain, run.scheme.settings)
         self._completed = run.scheme.layout.state()
 
     def begin(self, start: Step) -> None:
@@ -53,6 +55,6 @@ class Snapshots(Observer):
         scheme.complete(self._completed)  # a state's own mu belongs to a stage or a splitting
         for field in (field for field in scheme.fields if field.saved):
             values, cells = scheme.local_field(self._completed, field.name)
-            arrays[field.name] = field.offset + field.scale * values[cells]
+            arrays[field.name] = field.offset + field.scale * values[self._nodes.stored(cells)]
         self._work.write_snapshot(len(self._progress.snapshot_times), arrays)
         self._progress.snapshot_times.append(t)
