@@ -1,10 +1,11 @@
-"""Benchmarks of all but the solves: errors, planning, and the estimates that size cluster jobs."""
+"""Benchmarks of all but the solves: errors, planning, whole workflows, and the cost estimates."""
 
 import sys
+import tempfile
 import time
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import yaml
@@ -73,14 +74,25 @@ def sweep(_: Namespace) -> Iterator[str]:
     yield f"{seconds:.0f} s, for {loops:.0f} s of time loops a core; the aim is {aim:.0f} s"
 
 
-def demo(_: Namespace) -> Iterator[str]:
+def starter(options: Namespace) -> Iterator[str]:
+    """`cahnflow init` and `cahnflow run` on two cores, with a warm cache: the median of three."""
+
+    def init_and_run(checkout: Path, cache: Path) -> tuple[float, Path]:
+        commands = ["cahnflow", "init"], ["cahnflow", "run", "--cores", "2"]
+        _in_new_folder(checkout, cache, *commands)
+        return sorted(_in_new_folder(checkout, cache, *commands) for _ in range(3))[1]
+
+    return _compared(init_and_run, options.against)
+
+
+def demo(options: Namespace) -> Iterator[str]:
     """The demo on two cores, from an empty compilation cache."""
-    snakemake = ["snakemake", "-s", str(ROOT / "Snakefile"), "--cores", "2"]
-    seconds = _timed(["env", "CAHNFLOW_CACHE=cache", *snakemake, "--config", "results=demo"])[0]
-    work: Counter[str] = Counter()
-    for path in Path(SCRATCH.name).glob("demo/_store/benchmarks/*/*.tsv"):
-        work[path.parent.name] += float(path.read_text().splitlines()[1].split()[0])
-    yield f"{seconds:.0f} s; in jobs: " + ", ".join(f"{n} {s:.0f} s" for n, s in work.most_common())
+
+    def run(checkout: Path, cache: Path) -> tuple[float, Path]:
+        snakemake = ["snakemake", "-s", str(checkout / "Snakefile"), "--cores", "2"]
+        return _in_new_folder(checkout, cache, snakemake)
+
+    return _compared(run, options.against)
 
 
 def estimates(options: Namespace) -> Iterator[str]:
@@ -98,12 +110,39 @@ def estimates(options: Namespace) -> Iterator[str]:
             )
 
 
+def _compared(
+    timing: Callable[[Path, Path], tuple[float, Path]], other: Path | None
+) -> Iterator[str]:
+    """Time this checkout and any other, each with a new cache, and yield where the time went."""
+    totals = []
+    for checkout in [ROOT, other.resolve()] if other else [ROOT]:
+        seconds, folder = timing(checkout, Path(tempfile.mkdtemp(dir=SCRATCH.name)))
+        totals.append(seconds)
+        work: Counter[str] = Counter()
+        for path in folder.glob("results/_store/benchmarks/*/*.tsv"):
+            work[path.parent.name] += float(path.read_text().splitlines()[1].split()[0])
+        jobs = ", ".join(f"{stage} {spent:.1f} s" for stage, spent in work.most_common())
+        yield f"{checkout}: {seconds:.1f} s; in jobs: {jobs}"
+    if other:
+        yield f"this checkout takes {totals[0] / totals[1]:.2f} of the other's time"
+
+
+def _in_new_folder(checkout: Path, cache: Path, *commands: list[str]) -> tuple[float, Path]:
+    """Run Python modules with a checkout's code, and return their time and their folder."""
+    folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+    variables = {"PYTHONPATH": checkout / "src", "CAHNFLOW_CACHE": cache}
+    seconds = sum(_timed([sys.executable, "-m", *one], folder, variables)[0] for one in commands)
+    return seconds, folder
+
+
 def _numerical_imports(*arguments: str) -> set[str]:
     imports = _timed([sys.executable, "-X", "importtime", *arguments])[1]
     return {line.rpartition("|")[2].strip() for line in imports.splitlines()} & _NUMERICAL
 
 
-def _timed(command: list[str]) -> tuple[float, str]:
+def _timed(
+    command: list[str], folder: Path | None = None, variables: dict[str, Path] | None = None
+) -> tuple[float, str]:
     began = time.perf_counter()
-    printed = call(command, SCRATCH.name, timeout=None)
+    printed = call(command, folder or SCRATCH.name, env=variables, timeout=None)
     return time.perf_counter() - began, printed
