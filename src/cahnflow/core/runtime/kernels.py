@@ -19,7 +19,11 @@ from cahnflow.core.runtime.digests import digest
 from cahnflow.core.runtime.files import replacing
 from cahnflow.core.runtime.sources import SOURCES, module_file
 
-_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+_OPTIONS = {
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # no kernel is called from C, and the wrapper is slow to compile
+}
 
 _compiler = event.TimingListener()
 event.register("numba:compiler_lock", _compiler)
