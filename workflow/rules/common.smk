@@ -15,6 +15,8 @@ CONTEXT = Context(workflow, config)
 SITE, RESULTS = CONTEXT.site, CONTEXT.results
 # A solve's priority is its estimated time, so that the longest is not left to run alone at the end.
 BEFORE_SOLVES = 10**8
+# Errors and tables are quick, and make more figures ready to be drawn side by side.
+BEFORE_FIGURES = 1
 # This records what jobs need. They run in the Python that runs Snakemake, which has the package.
 ENVIRONMENT = "../envs/cahnflow.yaml"
 
@@ -65,8 +67,19 @@ def memory_of_a_rank(wildcards, input, attempt, rulename):
     return -(-total // (ranks or solve.ranks)) if total else SITE.memory_mb(solve, attempt)
 
 
+def solve_priority(wildcards):
+    """Put a parallel solve first, or other jobs would take each core as soon as it is free."""
+    solve = spec("solve", wildcards)
+    return round(solve.cost.seconds) + BEFORE_SOLVES * (SITE.threads(solve) > 1)
+
+
 def attempt_number(wildcards, attempt):
     return attempt
+
+
+def figure_threads(wildcards):
+    """Return 2 if this machine has more cores than studies, to draw plots beside the fields."""
+    return 2 if SITE.cores and SITE.cores > len(CONTEXT.plan.studies) else 1
 
 
 def figure_captions(wildcards, output):

@@ -7,6 +7,7 @@ rule errors:
         RESULTS.job_log("errors", "{batch}"),
     benchmark:
         RESULTS.benchmark("errors", "{batch}")
+    priority: BEFORE_FIGURES
     conda:
         ENVIRONMENT
     resources:

@@ -17,6 +17,7 @@ rule figures:
         RESULTS.benchmark("figures", "{study}")
     conda:
         ENVIRONMENT
+    threads: figure_threads
     resources:
         runtime=minutes("figures"),
         mem_mb=memory("figures"),
@@ -24,4 +25,4 @@ rule figures:
         captions=figure_captions,
         job=job_command("figures"),
     shell:
-        "exec {params.job:q} > {log:q} 2>&1"
+        "exec {params.job:q} --threads {threads} > {log:q} 2>&1"

@@ -11,7 +11,8 @@ rule report:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: 4
     params:
         job=job_command("report"),
     shell:
-        "exec {params.job:q} > {log:q} 2>&1"
+        "exec {params.job:q} --threads {threads} > {log:q} 2>&1"

@@ -12,6 +12,7 @@ rule runs_table:
         RESULTS.log("runs_table", "{study}"),
     benchmark:
         RESULTS.benchmark("runs_table", "{study}")
+    priority: BEFORE_FIGURES
     localrule: True
     conda:
         ENVIRONMENT
@@ -36,6 +37,7 @@ rule errors_table:
         RESULTS.log("errors_table", "{study}"),
     benchmark:
         RESULTS.benchmark("errors_table", "{study}")
+    priority: BEFORE_FIGURES
     localrule: True
     conda:
         ENVIRONMENT

@@ -42,6 +42,7 @@ def main() -> None:
     parser.add_argument("--attempt", type=int, default=1)
     parser.add_argument("--checkpoint-seconds", default="600")
     parser.add_argument("--ranks", default="1")
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--launch", nargs=argparse.REMAINDER, default=[])
     given = parser.parse_args()
     die_on_ctrl_c()
@@ -52,7 +53,7 @@ def main() -> None:
     if not spec.tasks:
         start_log()
         try:
-            summarise(spec)
+            summarise(spec, given.threads)
         except (InputError, OSError) as error:
             sys.exit(f"cahnflow: {error}")
         return

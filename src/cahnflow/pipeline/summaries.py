@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from cahnflow.core.errors import InputError
+from cahnflow.core.runtime.garbage import keeping_objects
 from cahnflow.core.runtime.locks import locked
 from cahnflow.pipeline.job_specs import JobSpec
 from cahnflow.planning.plan import Plan
@@ -23,7 +24,7 @@ from cahnflow.planning.summaries import (
 log = logging.getLogger(__name__)
 
 
-def summarise(spec: JobSpec) -> None:
+def summarise(spec: JobSpec, cores: int = 1) -> None:
     """Make the summary that a job specifies, or raise the failures of the tasks that it needs."""
     assert spec.plan
     plan = Plan.model_validate_json(spec.plan.read_bytes())
@@ -34,13 +35,14 @@ def summarise(spec: JobSpec) -> None:
                 raise InputError(
                     "\ncahnflow: ".join(lines) or "results are missing. Start it again."
                 )
-            spec.load_sources()
+            with keeping_objects():
+                spec.load_sources()
             _restore_inputs(plan, spec.stage)
-            make_summary(plan, spec.stage, spec.name)
+            make_summary(plan, spec.stage, spec.name, cores)
         mark_current(plan, spec.stage, spec.name, spec.after)
 
 
-def make_summary(plan: Plan, stage: str, study: str) -> None:
+def make_summary(plan: Plan, stage: str, study: str, cores: int = 1) -> None:
     if stage == "runs_table":
         from cahnflow.results.analysis.tables import write_runs_tables
 
@@ -52,11 +54,11 @@ def make_summary(plan: Plan, stage: str, study: str) -> None:
     elif stage == "figures":
         from cahnflow.results.figures.gallery import draw_study
 
-        draw_study(plan, plan.studies[study])
+        draw_study(plan, plan.studies[study], cores)
     else:
         from cahnflow.results.report.page import write_report
 
-        write_report(plan)
+        write_report(plan, cores)
 
 
 @contextmanager

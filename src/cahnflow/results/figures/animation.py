@@ -8,33 +8,32 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from cahnflow.core.runtime.files import replacing
-from cahnflow.results.figures.panels import Panel
-from cahnflow.results.figures.style import freeze_layout
+from cahnflow.results.figures.panels import Panel, Raster
+from cahnflow.results.figures.style import frozen_layout
 
 
 def animate(figure: Figure, frames: list[tuple[str, list[Panel]]], path: Path) -> None:
     """Write a GIF. Each frame has a title, and a panel for each of the figure's first axes."""
     figure.set_dpi(90)
     canvas, title = FigureCanvasAgg(figure), figure.suptitle(frames[0][0])
-    freeze_layout(figure)
     panel_axes = figure.axes[: len(frames[0][1])]
     texts = [title, *(axes.xaxis.label for axes in panel_axes)]
-    for text in texts:
-        text.set_alpha(0)
-    canvas.draw()
+    rasters = figure.findobj(Raster)
+    with frozen_layout(figure):
+        for text in texts:
+            text.set_alpha(0)
+        canvas.draw()
     background, images = canvas.copy_from_bbox(figure.bbox), []
     for heading, panels in frames:
         canvas.restore_region(background)
         for text, words in zip(texts, [heading, *(panel.note for panel in panels)], strict=True):
             text.set(text=words, alpha=1)
             figure.draw_artist(text)
-        image = PIL.Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
-        for axes, panel in zip(panel_axes, panels, strict=True):
+        for raster, panel in zip(rasters, panels, strict=True):
             assert panel.image is not None
-            left, bottom, right, top = map(round, axes.bbox.extents)
-            fitted = PIL.Image.fromarray(panel.image).resize((right - left, top - bottom))
-            image.paste(fitted, (left, image.height - top))
-        images.append(image)
+            raster.image = panel.image
+            figure.draw_artist(raster)
+        images.append(PIL.Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # One palette for all, which is quicker than one each, and does not flicker.
     sample = np.vstack([np.array(image)[::3, ::3] for image in images])
     palette = PIL.Image.fromarray(sample).quantize(method=PIL.Image.Quantize.MAXCOVERAGE)

@@ -3,12 +3,14 @@
 import logging
 import platform
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
+from itertools import chain
 from pathlib import Path
 
 import matplotlib as mpl
 
 from cahnflow.config.settings.parameters import with_numbers
+from cahnflow.core.runtime.background import in_background
 from cahnflow.core.runtime.files import write_json, write_text
 from cahnflow.io.store.tables import read_table
 from cahnflow.planning.plan import Plan, Study
@@ -28,49 +30,69 @@ from cahnflow.results.figures.two_parameters import draw_final_fields, draw_heat
 log = logging.getLogger(__name__)
 
 
-def draw_study(plan: Plan, study: Study) -> None:
+def draw_study(plan: Plan, study: Study, cores: int = 1) -> None:
     """Replace a study's figures one by one, and then delete the files that it no longer gives."""
     folder = plan.results.figures(study.name)
     folder.mkdir(parents=True, exist_ok=True)
     plan.results.missing_figures(study.name).unlink(missing_ok=True)
     earlier = {path for pattern in ("[!.]*", ".*.partial.*") for path in folder.glob(pattern)}
-    index = []
     with mpl.rc_context(style.SETTINGS):
-        for picture in _pictures(plan, study):
-            log.info("Drew %s.", picture.name)
-            index.append(picture._asdict())
-            earlier -= {folder / (picture.name + suffix) for suffix in picture.suffixes}
+        pictures = _pictures(plan, study, cores)
+    earlier -= {folder / (one.name + suffix) for one in pictures for suffix in one.suffixes}
     for path in filter(Path.is_file, earlier):
         path.unlink(missing_ok=True)
-    write_json(plan.results.figure_index(study.name), index)
+    write_json(plan.results.figure_index(study.name), [one._asdict() for one in pictures])
 
 
-def _pictures(plan: Plan, study: Study) -> Iterator[style.Picture]:
-    folder, rows = plan.results.figures(study.name), plotted_runs(plan, study)
+def _pictures(plan: Plan, study: Study, cores: int) -> list[style.Picture]:
+    rows = plotted_runs(plan, study)
     runs = list({plotted.run.folder: plotted for plotted in rows}.values())
+    folder = plan.results.figures(study.name)
+
+    def draw_plots() -> tuple[list[style.Picture], list[style.Picture]]:
+        """Return the plots that stand before the pictures of fields, and those after them."""
+        before = chain(_convergence(plan, study, rows), _profiles(runs, folder))
+        after = chain(
+            draw_heat_maps(rows, folder), draw_histories(runs, folder), draw_patterns(runs, folder)
+        )
+        return _logged(before), _logged(after)
+
+    with in_background(draw_plots) if cores > 1 else nullcontext(draw_plots) as plots:
+        fields = _logged(_rendered(plan, study, rows, [one for one in runs if one.dimension > 1]))
+        before, after = plots()
+    return [*before, *fields, *after]
+
+
+def _logged(pictures: Iterator[style.Picture]) -> list[style.Picture]:
+    drawn = []
+    for picture in pictures:
+        log.info("Drew %s.", picture.name)
+        drawn.append(picture)
+    return drawn
+
+
+def _convergence(plan: Plan, study: Study, rows: list[PlottedRun]) -> Iterator[style.Picture]:
     if study.comparisons:
         # By run: the table may be from before the sweep was put in another order.
         errors = read_table(plan.results.errors_table(study.name)).drop_duplicates("run")
         ordered = errors.set_index("run").loc[[run_folder(plan, row.run) for row in study.rows]]
-        yield from draw_convergence(rows, ordered, folder)
-    lines = [plotted for plotted in runs if plotted.dimension == 1]
-    if lines:
+        yield from draw_convergence(rows, ordered, plan.results.figures(study.name))
+
+
+def _profiles(runs: list[PlottedRun], folder: Path) -> Iterator[style.Picture]:
+    if lines := [plotted for plotted in runs if plotted.dimension == 1]:
         yield from draw_profiles(lines, folder, "line_" * (len(lines) < len(runs)))
-    if len(lines) < len(runs) and choose_opengl():
-        yield from _rendered(
-            plan, study, rows, [plotted for plotted in runs if plotted.dimension > 1]
-        )
-    elif len(lines) < len(runs):
-        note = f"The pictures of fields are missing: {platform.node()} has no OpenGL. {REMEDY}"
-        write_text(plan.results.missing_figures(study.name), f"{note}, with --forcerun figures.")
-    yield from draw_heat_maps(rows, folder)
-    yield from draw_histories(runs, folder)
-    yield from draw_patterns(runs, folder)
 
 
 def _rendered(
     plan: Plan, study: Study, rows: list[PlottedRun], runs: list[PlottedRun]
 ) -> Iterator[style.Picture]:
+    if not runs:
+        return
+    if not choose_opengl():
+        note = f"The pictures of fields are missing: {platform.node()} has no OpenGL. {REMEDY}"
+        write_text(plan.results.missing_figures(study.name), f"{note}, with --forcerun figures.")
+        return
     folder, colours = plan.results.figures(study.name), style.phase_colours(study.figures.colormap)
     with closing(Renderer(colours)) as renderer:
         painter = FieldPainter(renderer, colours, folder, {s.case.model.range for s in runs})

@@ -13,7 +13,7 @@ from cahnflow.core.geometry.simplices import Floats, lagrange_nodes
 from cahnflow.io.store.runs import field_at
 from cahnflow.results.figures.legends import add_legend, dash_of, distinguishable
 from cahnflow.results.figures.plotted_runs import PlottedRun, selection_note, subsample
-from cahnflow.results.figures.style import Picture, freeze_layout, save, scheme_style
+from cahnflow.results.figures.style import Picture, frozen_layout, save, scheme_style
 
 _MOST_RUNS, _MOST_TIMES, _MOST_FRAMES, _ACROSS = 12, 7, 41, 3
 _NOTE = " The band is the range. For dg-upw the field is w."
@@ -40,9 +40,8 @@ def draw_profiles(runs: list[PlottedRun], folder: Path, prefix: str = "") -> Ite
     yield save(figure, folder, "profiles", "The final phase of the runs." + note, pdf=True)
 
     times = subsample(sorted({t for plotted in chosen for t in plotted.run.times}), _MOST_FRAMES)
-    freeze_layout(figure)
     writer = PillowWriter(fps=min(max(len(times) // 4, 1), 6))
-    with writer.saving(figure, folder / f"{prefix}animation.gif", dpi=90):
+    with frozen_layout(figure), writer.saving(figure, folder / f"{prefix}animation.gif", dpi=90):
         for t in times:
             for line, plotted in zip(lines, chosen, strict=True):
                 line.set_data(*_profile(plotted, max(s for s in plotted.run.times if s <= t)))

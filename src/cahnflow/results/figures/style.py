@@ -1,6 +1,8 @@
 """The common style of all figures, and how they are saved."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -92,20 +94,23 @@ class PlainTicks(ScalarFormatter):
         return re.sub(r"(?:^1|([\d.]+))e(−?\d+)", power, super().get_offset())
 
 
-def freeze_layout(figure: Figure) -> None:
+@contextmanager
+def frozen_layout(figure: Figure) -> Iterator[None]:
     """Lay the figure out once. Otherwise each file and each frame would draw it twice."""
     if engine := figure.get_layout_engine():
         engine.execute(figure)
+    # Saving sets the engine anew from this setting.
     with mpl.rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
+        yield
 
 
 def save(figure: Figure, folder: Path, name: str, caption: str, *, pdf: bool = False) -> Picture:
     suffixes = (".png", ".pdf") if pdf else (".png",)
-    freeze_layout(figure)
-    with replacing(folder / f"{name}.png", durable=False) as partial:
-        figure.savefig(partial, pil_kwargs={"compress_level": 3})
-    if pdf:
-        with replacing(folder / f"{name}.pdf", durable=False) as partial:
-            figure.savefig(partial)
+    with frozen_layout(figure):
+        with replacing(folder / f"{name}.png", durable=False) as partial:
+            figure.savefig(partial, pil_kwargs={"compress_level": 3})
+        if pdf:
+            with replacing(folder / f"{name}.pdf", durable=False) as partial:
+                figure.savefig(partial)
     return Picture(name, caption, suffixes)

@@ -2,6 +2,8 @@
 
 import base64
 import io
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import cahnflow
 from cahnflow.core.runtime.files import read_json, write_text
 from cahnflow.io.store.tables import read_table
 from cahnflow.planning.plan import Plan, Study
-from cahnflow.planning.warnings import review
+from cahnflow.planning.warnings import Review, review
 from cahnflow.results.analysis.verdicts import judge
 
 _WIDEST_IMAGE = 1500  # pixels; the files in figures/ keep their full size
@@ -28,7 +30,7 @@ _LEADS = ("convergence", "convergence_in_time", "profiles", "final_fields", "fie
 _LEFT_OUT = ["reference", "order_in"]
 
 
-def write_report(plan: Plan) -> None:
+def write_report(plan: Plan, cores: int = 1) -> None:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -37,27 +39,40 @@ def write_report(plan: Plan) -> None:
         lstrip_blocks=True,
     )
     pages.filters["cell"] = _cell
-    studies = [_describe(plan, study) for study in plan.studies.values()]
+    with ThreadPoolExecutor(cores) as pool:  # which packs pictures while inputs are checked
+        figures = {name: _embed_figures(plan, name, pool) for name in plan.studies}
+        reviews = {name: review(plan, study) for name, study in plan.studies.items()}
+        studies = [
+            _describe(plan, study, reviews[name], [*figures[name]])
+            for name, study in plan.studies.items()
+        ]
     page = pages.get_template("report.html").render(studies=studies, version=cahnflow.__version__)
     write_text(plan.results.report, page)
 
 
-def _describe(plan: Plan, study: Study) -> dict[str, Any]:
+def _embed_figures(plan: Plan, study: str, pool: Executor) -> Iterator[dict[str, Any]]:
+    """Start to pack a study's figures, and return their entries of the index, with the data."""
+
+    def embedded(picture: dict[str, Any]) -> dict[str, Any]:
+        path = plan.results.figures(study) / (picture["name"] + picture["suffixes"][0])
+        return picture | {"source": _embed(path)}
+
+    return pool.map(embedded, read_json(plan.results.figure_index(study)))
+
+
+def _describe(
+    plan: Plan, study: Study, reviewed: Review, figures: list[dict[str, Any]]
+) -> dict[str, Any]:
     results = plan.results
     records = {key: plan.stored(key).record for key in study.run_keys}
     own = [records[key] for key in dict.fromkeys(row.run for row in study.rows)]
     paths = {
         title: results.runs_table(study.name).with_stem(name) for name, title in _TABLES.items()
     }
-    folder = results.figures(study.name)
-    figures = [
-        picture | {"source": _embed(folder / (picture["name"] + picture["suffixes"][0]))}
-        for picture in read_json(results.figure_index(study.name))
-    ]
     versions = pd.DataFrame([record["versions"] for record in records.values()])
     return {
         "name": study.name,
-        "review": review(plan, study),
+        "review": reviewed,
         "lead": _lead(figures),
         "verdicts": judge(own),
         "figures": figures,
@@ -118,8 +133,9 @@ def _as_yaml(settings: dict[str, Any]) -> str:
 def _embed(path: Path) -> str:
     content, kind = path.read_bytes(), path.suffix[1:]
     if kind == "png":
-        with PIL.Image.open(path) as image:
-            image.thumbnail((_WIDEST_IMAGE, 4 * _WIDEST_IMAGE))
-            image.convert("RGB").save(packed := io.BytesIO(), "webp", quality=88)
+        with PIL.Image.open(path) as stored:
+            image = stored.convert("RGB")
+        image.thumbnail((_WIDEST_IMAGE, 4 * _WIDEST_IMAGE))
+        image.save(packed := io.BytesIO(), "webp", quality=88, method=2)
         content, kind = packed.getvalue(), "webp"
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
