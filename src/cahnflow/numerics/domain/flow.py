@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from cahnflow.config.settings.case import Case, NoVelocity
+from cahnflow.config.settings.case import Case, NoVelocity, VelocityFormula
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.io.store import inputs
 from cahnflow.numerics.domain.distributed import Domain
@@ -22,6 +22,8 @@ class Flow(NamedTuple):
     steady: bool
     conserved: bool
     report: FluxReport
+    formulas: tuple[str, ...] = ()
+    """The components as given, if they are formulas, for a scheme that samples them itself."""
 
 
 def load_flow(case: Case, folder: Path, domain: Domain, sides: Sides) -> Flow:
@@ -30,8 +32,9 @@ def load_flow(case: Case, folder: Path, domain: Domain, sides: Sides) -> Flow:
     assert not isinstance(settings, NoVelocity)
     pointwise = settings.conserve and not case.scheme.constant_in_cells
     adapted = Solenoidal(domain, sides) if pointwise else lambda velocity: velocity
+    formulas = settings.value if isinstance(settings, VelocityFormula) else ()
     if case.unsteady_flow:
         at = Velocity(settings, domain, sides, report).over_time(adapted)
-        return Flow(lru_cache(3)(at), False, settings.conserve, report)
+        return Flow(lru_cache(3)(at), False, settings.conserve, report, formulas)
     velocity = adapted(inputs.read_velocity(folder, domain.cell_numbers))
-    return Flow(lambda _: velocity, True, settings.conserve, report)
+    return Flow(lambda _: velocity, True, settings.conserve, report, formulas)
