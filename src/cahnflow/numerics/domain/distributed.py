@@ -15,7 +15,7 @@ from cahnflow.core.geometry.periodic import lie_on, unfolded
 from cahnflow.core.geometry.simplices import Floats, Indices, SimplexMesh, cell_type, lagrange_nodes
 from cahnflow.io.store.inputs import StoredMesh
 from cahnflow.numerics.domain.facets import Facets
-from cahnflow.numerics.domain.partition import read_partition
+from cahnflow.numerics.domain.partition import choose_partitioner, read_partition
 
 
 class Domain:
@@ -26,12 +26,11 @@ class Domain:
     ) -> None:
         """Distribute a mesh, and join it along the `periodic` axes. The call is collective."""
         self.comm = comm
-        points, cells, self.bounds = read_partition(mesh, comm, periodic)
+        points, cells, self.bounds = part = read_partition(mesh, comm, periodic)
         self.dimension: int = points.shape[1]
         self.periods = {axis: self.bounds[:, axis] for axis in periodic}
         element = basix.ufl.element("P", cell_type(self.dimension), 1, shape=(self.dimension,))
-        # Without these ghost cells, integrals over facets between ranks are silently dropped.
-        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+        partitioner = choose_partitioner(part, comm)
         self.mesh = dolfinx.mesh.create_mesh(comm, cells, element, points, partitioner)
         geometry, cell_map = self.mesh.geometry, self.mesh.topology.index_map(self.dimension)
         self.local = SimplexMesh(geometry.x[:, : self.dimension].copy(), geometry.dofmaps[0])

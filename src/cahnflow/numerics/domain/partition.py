@@ -1,14 +1,18 @@
-"""A rank's share of a mesh, for DOLFINx to partition: a range of points and one of cells."""
+"""A rank's share of a mesh, a range of points and one of cells, and how DOLFINx distributes it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
 from cahnflow.core.geometry.periodic import lie_on, periodic_images
 from cahnflow.core.geometry.simplices import Floats, Indices, SimplexMesh
 from cahnflow.io.store.inputs import StoredMesh
+
+_MOST_SHARED = 0.05  # of the vertices, if the ranges are to serve as the partition
 
 
 class Partition(NamedTuple):
@@ -45,6 +49,41 @@ def read_partition(
     cells[moved] = images[np.searchsorted(dropped, cells[moved])]
     cells -= np.searchsorted(dropped, cells)
     return Partition(points[~np.isin(numbers, dropped)], cells, bounds)
+
+
+def choose_partitioner(part: Partition, comm: MPI.Comm) -> Callable[..., Any]:
+    """Return a cell partitioner, which makes a ghost of each cell across a facet between ranks.
+
+    Without those ghosts, integrals over such facets are silently dropped. If the ranges meet in few
+    vertices, as do a built-in box's slabs, each rank keeps its own, and no graph is partitioned.
+    """
+    users = np.zeros(comm.allreduce(len(part.points)), np.int16)
+    users[part.cells] = 1
+    comm.Allreduce(MPI.IN_PLACE, users)
+    if (shared := users > 1).mean() > _MOST_SHARED:
+        by_graph = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+        return cast(Callable[..., Any], by_graph)
+    cells, ranks = _ghost_destinations(part, shared, comm)
+    owners = np.full(len(part.cells), comm.rank, np.int32)
+    starts = np.arange(len(owners) + 1, dtype=np.int32)
+    starts[1:] += np.bincount(cells, minlength=len(owners)).cumsum(dtype=np.int32)
+    destinations = dolfinx.cpp.graph.AdjacencyList_int32(
+        np.insert(owners, cells + 1, ranks), starts
+    )
+    return lambda *_: destinations
+
+
+def _ghost_destinations(part: Partition, shared: np.ndarray, comm: MPI.Comm) -> Indices:
+    """Return this rank's cells that have a neighbour on another rank, in order, and those ranks."""
+    corners = part.cells.shape[1]
+    (own,) = np.nonzero(shared[part.cells].sum(axis=1, dtype=np.int8) >= corners - 1)
+    layers = comm.allgather(part.cells[own])
+    owners = np.repeat(np.arange(comm.size), [*map(len, layers)])
+    pairs = SimplexMesh(part.points, np.concatenate(layers)).facets()[1] // corners
+    near, far = np.hstack([pairs, pairs[::-1]])
+    wanted = (owners[near] == comm.rank) & (owners[far] != comm.rank)
+    cells = own[near[wanted] - np.searchsorted(owners, comm.rank)]
+    return np.unique([cells, owners[far[wanted]]], axis=1)
 
 
 def _range(count: int, comm: MPI.Comm) -> slice:
