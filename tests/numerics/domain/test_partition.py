@@ -20,7 +20,7 @@ domain = Domain(mesh, comm, (0, 1, 2))
 own = domain.cell_numbers[: domain.owned]
 assert np.ptp(own) + 1 == len(own) == len(mesh.cells) // comm.size
 assert comm.allreduce(len(domain.facets)) == 2 * len(mesh.cells)
-assert not domain.facets.is_wall.any()
+assert not domain.is_wall.any()
 assert len(domain.cell_numbers) - len(own) == 2 * 2 * 4 * 4
 """
 

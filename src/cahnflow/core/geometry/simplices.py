@@ -108,6 +108,11 @@ class SimplexMesh:
         gradients = self.axis_gradients
         return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
 
+    @property
+    def outward_normals(self) -> Floats:
+        """The outer normal [cell, opposite vertex, axis] of each facet, times its area."""
+        return -self.dimension * self.volumes[:, None, None] * self.hat_gradients
+
     def blocks(self) -> Iterator[tuple[slice, "SimplexMesh"]]:
         """Yield a few cells at a time, after their rows, so that temporaries fit in the cache."""
         for first in range(0, max(len(self.cells), 1), _BLOCK_CELLS):

@@ -28,8 +28,8 @@ class FluxBalance:
 
     def __init__(self, domain: Domain, sides: Sides | None = None) -> None:
         self._domain, self._facets = domain, domain.facets
-        self._open = sides.open if sides else np.zeros_like(self._facets.is_wall)
-        self.closed = self._facets.is_wall & ~self._open
+        self._open = sides.open if sides else np.zeros_like(domain.is_wall)
+        self.closed = domain.is_wall & ~self._open
         # What enters is kept as given, if there is an outflow to take up the difference.
         self._outlets = sides.outflow if sides and sides.has_outflow else self._open
         dimension = domain.dimension

@@ -68,12 +68,22 @@ class Domain:
 
     @cached_property
     def facets(self) -> Facets:
-        topology = self.mesh.topology
-        topology.create_connectivity(self.dimension, self.dimension - 1)
-        of_cells = topology.connectivity(self.dimension, self.dimension - 1).array
-        if self.dimension == 1:  # where facet i is at vertex i, and not opposite it
-            of_cells = of_cells.reshape(-1, 2)[:, ::-1].ravel()
+        of_cells = self._facets_of_cells().ravel()
         return Facets(self.local, self.vertex_numbers, of_cells, self.cell_numbers, self.owned)
+
+    @cached_property
+    def is_wall(self) -> np.ndarray:
+        """Whether the facet [owned cell, opposite vertex] is on the boundary."""
+        of_cells = self._facets_of_cells()
+        return np.asarray((np.bincount(of_cells.ravel()) == 1)[of_cells[: self.owned]])
+
+    def _facets_of_cells(self) -> Indices:
+        """Return the number of each facet [cell, opposite vertex]."""
+        topology, dimension = self.mesh.topology, self.dimension
+        topology.create_connectivity(dimension, dimension - 1)
+        of_cells: Indices = topology.connectivity(dimension, dimension - 1).array
+        # In 1D, facet i is at vertex i, and not opposite it.
+        return of_cells.reshape(-1, dimension + 1)[:, :: -1 if dimension == 1 else 1]
 
     @cached_property
     def h(self) -> float:

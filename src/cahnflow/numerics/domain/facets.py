@@ -27,11 +27,6 @@ class Facets:
         order = np.argsort(of_cells, kind="stable")
         twin = of_cells[order[1:]] == of_cells[order[:-1]]
         pairs = np.column_stack([order[:-1][twin], order[1:][twin]])
-        is_paired = np.zeros(len(of_cells), dtype=bool)
-        is_paired[pairs] = True
-        self.is_wall = ~is_paired.reshape(-1, corners)[:owned]
-        """Whether the facet [owned cell, opposite vertex] is on the boundary."""
-
         flipped = numbers[pairs[:, 0] // corners] > numbers[pairs[:, 1] // corners]
         pairs[flipped] = pairs[flipped, ::-1]
         pairs = pairs[pairs[:, 0] < owned * corners]
@@ -39,8 +34,7 @@ class Facets:
         """The cell [facet, side], and its vertex that is not on the facet."""
 
         self.hat_gradients = mesh.hat_gradients
-        self.outward = -mesh.dimension * mesh.volumes[:, None, None] * self.hat_gradients
-        """The outer normal [cell, opposite vertex, axis] of each facet, times its area."""
+        self.outward = mesh.outward_normals
         scaled_normals = self.outward[self.cells[:, 0], self.opposite[:, 0]]
         self.areas: Floats = np.linalg.norm(scaled_normals, axis=1)
         self.normals: Floats = scaled_normals / self.areas[:, None]

@@ -11,7 +11,7 @@ from cahnflow.config.settings.case import Case, MeshFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.box import box_sides
 from cahnflow.core.geometry.periodic import lie_on
-from cahnflow.core.geometry.simplices import Floats, quadrature, tabulate
+from cahnflow.core.geometry.simplices import Floats, SimplexMesh, quadrature, tabulate
 from cahnflow.io.importers.meshes import read_facet_groups
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.sampling import sample_formula
@@ -52,9 +52,7 @@ class Sides:
         masks: dict[str, Mask] = {}
         for role, name in sorted(named, key=lambda pair: pair[1] == ALL):
             if name == ALL:
-                masks[name] = np.all(
-                    [self._domain.facets.is_wall, *(~m for m in masks.values())], axis=0
-                )
+                masks[name] = np.all([self._domain.is_wall, *(~m for m in masks.values())], axis=0)
                 continue
             mask = self._find(name, groups)
             if not self._domain.total(mask):
@@ -69,7 +67,7 @@ class Sides:
         from scipy.spatial import KDTree
 
         domain = self._domain
-        mask = domain.facets.is_wall.copy()
+        mask = domain.is_wall.copy()
         cells, opposite = np.nonzero(mask)
         corners = domain.local.points[domain.local.cells[cells]]
         midpoints = (
@@ -93,9 +91,10 @@ class BoundaryRule:
         self.cells, self._opposite = np.nonzero(mask)
         points, self._weights = quadrature(domain.dimension - 1, _RULE)
         self._places = [np.insert(points, k, 0, axis=1) for k in range(domain.dimension + 1)]
-        self._outward = domain.facets.outward[self.cells, self._opposite]
+        layer = SimplexMesh(domain.local.points, domain.local.cells[self.cells])
+        self._outward = layer.outward_normals[np.arange(len(self.cells)), self._opposite]
         self.weights: Floats = np.outer(np.linalg.norm(self._outward, axis=1), self._weights)
-        self.points: Floats = self.basis(1) @ domain.local.points[domain.local.cells[self.cells]]
+        self.points: Floats = self.basis(1) @ layer.corners()
         self._quadratic = self.basis(2)
 
     def basis(self, degree: int) -> Floats:

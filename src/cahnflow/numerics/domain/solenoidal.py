@@ -17,7 +17,7 @@ class Solenoidal:
     def __init__(self, domain: Domain, sides: Sides | None = None) -> None:
         dimension, facets = domain.dimension, domain.facets
         self._corners = domain.local.points[domain.local.cells]
-        self._hat_gradients, self._is_wall = facets.hat_gradients, facets.is_wall
+        self._hat_gradients, self._is_wall = facets.hat_gradients, domain.is_wall
         if sides:
             self._is_wall = self._is_wall & ~sides.open
         self._axis_gradients = domain.local.axis_gradients

@@ -202,7 +202,7 @@ class Velocity:
             return
         domain, fluxes = self._domain, self.balance.outflows(velocity)[: self._domain.owned]
         entering = -domain.total(fluxes[self._sides.outflow])
-        crossing = domain.total(abs(fluxes[domain.facets.is_wall]))
+        crossing = domain.total(abs(fluxes[domain.is_wall]))
         if entering > max(USUAL_CORRECTION * crossing, 1e-12 * domain.largest(abs(fluxes))):
             raise InputError(
                 f"velocity: the flow enters through boundary.outflow, at the rate {entering:.3g}. "
@@ -236,7 +236,7 @@ class Velocity:
         domain = self._domain
         if domain.volume < (1 - 1e-9) * np.ptp(domain.bounds, axis=0).prod():
             return
-        walls = domain.facets.outward[: domain.owned][domain.facets.is_wall]
+        walls = domain.facets.outward[: domain.owned][domain.is_wall]
         speed = self.balance.norm(velocity) / np.sqrt(domain.volume)
         scale = speed * domain.total(np.linalg.norm(walls, axis=1))
         if (leak := self._leak(velocity)) > (
