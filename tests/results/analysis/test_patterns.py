@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import cahnflow
 from cahnflow.core.geometry.drops import drop_sizes
+from cahnflow.core.geometry.simplices import edges
 from cahnflow.core.runtime.files import read_json
 from cahnflow.results.analysis import coarsening
 from cahnflow.results.analysis.coarsening import fit_coarsening
@@ -99,3 +102,16 @@ def test_tables_and_figures_of_a_coarsening_mixture(plan, tmp_path):
     names = {entry["name"] for entry in read_json(made.results.figure_index("study"))}
     assert {"structure_factor", "drops", "coarsening_exponent"} <= names
     assert "[-1, 1]" in made.results.report.read_text()
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_drops_are_the_connected_parts_and_fill_what_their_opposites_leave(dimension):
+    mesh = random_mesh(0, dimension)
+    values = np.random.default_rng(0).normal(-0.7, size=len(mesh.points))
+    numbers = np.arange(len(values))
+    sizes, opposites = (drop_sizes(mesh, sign * values, numbers) for sign in (1, -1))
+    assert sizes.sum() + opposites.sum() == pytest.approx(mesh.volumes.sum(), rel=1e-12)
+    ends = mesh.cells[:, edges(dimension)].reshape(-1, 2)
+    inside = ends[(values[ends] > 0).all(axis=1)]
+    links = sparse.coo_array((np.ones(len(inside)), inside.T), (len(values),) * 2)
+    assert len(sizes) == len({*connected_components(links)[1][values > 0]}) > 1

@@ -59,8 +59,8 @@ def vtk_order(dimension: int, degree: int) -> list[int]:
     return [*range(dimension + 1), *(midpoints if degree == 2 else [])]
 
 
-def lasting_numbers(corners: Indices, degree: int) -> Indices:
-    """Return a number for each node [cell, node] that depends only on its vertices' numbers."""
+def node_keys(corners: Indices, degree: int) -> Indices:
+    """Return a unique key for each node [cell, node] that depends only on its vertices' numbers."""
     if degree == 1:
         return corners
     ends = np.sort(corners[:, edges(corners.shape[1] - 1)]).astype(np.int64)
@@ -140,7 +140,7 @@ class SimplexMesh:
         """Return each cell's global node numbers: the vertices, then the edge midpoints."""
         if degree == 1:
             return self.cells
-        midpoints = lasting_numbers(self.cells, degree)[:, self.dimension + 1 :]
+        midpoints = node_keys(self.cells, degree)[:, self.dimension + 1 :]
         numbers = np.unique(midpoints, return_inverse=True)[1]
         return np.hstack([self.cells, len(self.points) + numbers.reshape(len(self.cells), -1)])
 

@@ -67,7 +67,6 @@ class Patterns:
         if grid.continuous:
             return values[: len(mesh.points)]
         means = np.zeros(len(mesh.points))
-        means[mesh.cells] = (
-            CellField(mesh, values[grid.nodes[:, : mesh.dimension + 1]]).joined().values
-        )
+        corners = CellField(mesh, values[grid.nodes[:, : mesh.dimension + 1]])
+        means[mesh.cells] = corners.joined().values
         return means

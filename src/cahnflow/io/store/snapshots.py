@@ -1,6 +1,6 @@
 """A run's snapshots as VTU files. A field is point data [point], or cell data [cell, 1]."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from cahnflow.core.geometry.simplices import (
     Indices,
     SimplexMesh,
     lagrange_nodes,
-    lasting_numbers,
+    node_keys,
     vtk_order,
 )
 from cahnflow.io.store.pieces import NO_NODES
@@ -55,7 +55,7 @@ class SnapshotGrid:
         """The number under which pieces store each point's value, if they store fields by node."""
         if not self.continuous:
             return NO_NODES
-        return self._by_point(lasting_numbers(self.vertex_numbers[self.mesh.cells], self.degree))
+        return self._by_point(node_keys(self.vertex_numbers[self.mesh.cells], self.degree))
 
     def arranged(self, values: Floats) -> Floats:
         """Return a field as point or cell data, from either form in which pieces store it."""
@@ -75,21 +75,20 @@ class SnapshotGrid:
     def write(self, path: Path, fields: Mapping[str, Floats]) -> None:
         with path.open("wb") as file:
             file.write(_OPENING.format(self._point_count, len(self.nodes)).encode())
-            # The fields come first, so that a reader of those alone can stop early.
+            file.writelines(self._encoded_mesh)
             for tag, axes in _FIELD_AXES.items():
                 arrays = [_array(n, "Float64", x) for n, x in fields.items() if x.ndim == axes]
                 file.writelines(_element(tag, arrays))
-            file.writelines([*self._encoded_mesh, _CLOSING.encode()])
+            file.write(_CLOSING.encode())
 
     @cached_property
     def _encoded_mesh(self) -> list[bytes]:
         """The points and the cells as XML, which every snapshot repeats."""
         dimension, (count, nodes) = self.mesh.dimension, self.nodes.shape
         points = np.zeros((self._point_count, 3))
+        places = lagrange_nodes(dimension, self.degree)
         for rows, part in self.mesh.blocks():
-            points[self.nodes[rows], :dimension] = part.positions(
-                lagrange_nodes(dimension, self.degree)
-            )
+            points[self.nodes[rows], :dimension] = part.positions(places)
         index = "Int32" if self.nodes.size < 2**31 else "Int64"
         cells = [
             _array("connectivity", index, self.nodes.take(vtk_order(dimension, self.degree), 1)),
@@ -120,20 +119,13 @@ def _values(parent: str, array: Element) -> np.ndarray:
     return values[:, None] if parent == "CellData" else values
 
 
-def read_arrays(path: Path, names: Collection[str]) -> dict[str, Any]:
-    """Return those of the named arrays that a snapshot has, and decode no others."""
-    found = {}
-    for parent, array in data_arrays(path):
-        if (name := array.attrib["Name"]) in names:
-            found[name] = _values(parent, array)
-            if len(found) == len(names):
-                break
-    return found
-
-
 def read_field(path: Path, mesh: SimplexMesh, name: str) -> CellField:
     """Return one field of a snapshot, at the nodes of each cell."""
-    arrays = read_arrays(path, [name, "connectivity"])
+    arrays = {
+        found: _values(parent, array)
+        for parent, array in data_arrays(path)
+        if (found := array.attrib["Name"]) in (name, "connectivity")
+    }
     if (values := arrays[name]).ndim == 2:
         return CellField(mesh, values)
     nodes = arrays["connectivity"].reshape(len(mesh.cells), -1)

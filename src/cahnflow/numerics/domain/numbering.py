@@ -3,7 +3,7 @@
 import numpy as np
 
 from cahnflow.config.settings.schemes import SchemeSettings
-from cahnflow.core.geometry.simplices import Indices, lasting_numbers
+from cahnflow.core.geometry.simplices import Indices, node_keys
 from cahnflow.io.store.pieces import NO_NODES
 from cahnflow.numerics.domain.distributed import Domain
 
@@ -19,7 +19,7 @@ class NodeNumbering:
             self._entries = np.empty(self.owned + dofmap.index_map.num_ghosts, dtype=int)
             self._entries[dofmap.list.ravel()] = np.arange(dofmap.list.size)
             corners = domain.vertex_numbers[domain.local.cells]
-            self.numbers = self.stored(lasting_numbers(corners, degree))
+            self.numbers = self.stored(node_keys(corners, degree))
 
     def stored(self, entries: Indices) -> Indices:
         """Return a field's entries [cell, node] as pieces hold them: by node, if continuous."""
