@@ -12,7 +12,7 @@ import pytest
 import cahnflow
 from cahnflow.core.paths import SLURM_PROFILE
 from support.cases import VORTEX, formula, small_case
-from support.processes import call, cli, kill, start, wait_for, write_study
+from support.processes import call, cli, kill, processes_in, start, wait_for, write_study
 
 LONG = small_case(velocity=formula(VORTEX), time={"step": 1e-4, "end": 1.5})
 
@@ -117,3 +117,11 @@ def test_a_killed_workflow_says_how_to_unlock_and_then_carries_on(tmp_path):
         1,
         15001,
     )
+
+
+@pytest.mark.slow
+def test_a_refused_study_leaves_no_snakemake_waiting(tmp_path):
+    write_study(tmp_path, {"s": small_case(model={"epsilon": -1})})
+    (message,) = cli(tmp_path, "run", ok=False).splitlines()
+    assert "model.epsilon" in message
+    assert (processes_in(tmp_path), [*tmp_path.iterdir()]) == ([], [tmp_path / "study.yaml"])
