@@ -66,3 +66,10 @@ def test_a_killed_or_refused_run_costs_no_other(plan):
     assert job.failures().count("\n") == 0
     assert "the start ranges from 2.04" in job.failures()
     assert job.spec.receipt.exists()
+
+
+def test_a_job_has_no_numerical_library_when_it_forks_its_worker():
+    """The worker would inherit that library's threads, and no limit on them."""
+    loaded = call([sys.executable, "-c", "import sys, cahnflow.pipeline.job; print(*sys.modules)"])
+    assert "cahnflow.pipeline.job" in loaded.split()
+    assert not {"numpy", "mpi4py", "cahnflow.pipeline.worker"} & {*loaded.split()}

@@ -222,8 +222,9 @@ def test_a_job_whose_worker_is_killed_is_submitted_again(submit, tmp_path):
     workflow = submit("--until", "solve")
     wait_for(lambda: any(tmp_path.glob("results/_store/work/*/progress.json")), workflow, pause=0.1)
     for process in psutil.process_iter(["cwd", "cmdline"]):
-        if process.info["cwd"] == str(tmp_path) and "cahnflow.pipeline.worker" in process.cmdline():
-            process.kill()
+        if process.info["cwd"] == str(tmp_path) and "cahnflow.pipeline.job" in process.cmdline():
+            for worker in process.children():
+                worker.kill()
     assert workflow.wait(300) == 0, (tmp_path / "log").read_text()
     assert (tmp_path / "log").read_text().count("Trying to restart") == 1
     assert cli(tmp_path, "status").endswith("1 done\n")

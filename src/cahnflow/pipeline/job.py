@@ -10,11 +10,14 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.files import write_text
-from cahnflow.core.runtime.garbage import collect_rarely
+from cahnflow.core.runtime.forks import Fork
+from cahnflow.core.runtime.garbage import collect_rarely, skip_final_collection
 from cahnflow.core.runtime.interrupts import handling
 from cahnflow.core.runtime.toolchain import glibc_problem
 from cahnflow.io.store.failures import Failure, note_interruption, read_failure, write_failure
@@ -29,7 +32,7 @@ from cahnflow.pipeline.process import (
     limit_threads,
     start_log,
 )
-from cahnflow.pipeline.signals import stop_worker
+from cahnflow.pipeline.signals import Worker, stop_worker
 from cahnflow.pipeline.slurm import restore_allocation
 from cahnflow.pipeline.summaries import summarise
 from cahnflow.planning.tasks import Task
@@ -48,23 +51,26 @@ def main() -> None:
     die_on_ctrl_c()
     limit_threads()
     leave_wrapping_step()
-    collect_rarely()
     spec = read_job_spec(given.spec)
     if not spec.tasks:
+        collect_rarely()
         start_log()
         try:
             summarise(spec, given.threads)
         except (InputError, OSError) as error:
             sys.exit(f"cahnflow: {error}")
         return
+    skip_final_collection()
     if given.launch:
         restore_allocation()
         choose_network()
-    worker = [sys.executable, "-m", "cahnflow.pipeline.worker", str(given.spec)]
+    start = partial(
+        _start_worker, given.launch, str(given.spec), given.ranks, given.checkpoint_seconds
+    )
     received: list[int] = []
     in_use = using(spec.results, lambda: keys_of_tasks(spec.tasks))  # Snakemake may be killed
     with in_use, handling(lambda number, _: received.append(number)):
-        _supervise(spec, [*given.launch, *worker, given.ranks, given.checkpoint_seconds], received)
+        _supervise(spec, start, received)
     failures = [read_failure(spec.results, task.stage, task.key) for task in spec.tasks]
     worth_retrying = any(f and f.invocation == spec.invocation and not f.refused for f in failures)
     if worth_retrying and given.attempt <= spec.retries:
@@ -72,7 +78,22 @@ def main() -> None:
     write_text(spec.receipt, "")
 
 
-def _supervise(spec: JobSpec, command: list[str], received: list[int]) -> None:
+def _start_worker(launch: list[str], *arguments: str) -> Worker:
+    """Start a worker on each rank, or fork a serial one, which saves its first imports."""
+    if launch or sys.platform != "linux":  # the libraries of macOS may crash in a fork
+        return subprocess.Popen(
+            [*launch, sys.executable, "-m", "cahnflow.pipeline.worker", *arguments]
+        )
+
+    def work() -> None:
+        from cahnflow.pipeline.worker import main_of_fork
+
+        main_of_fork(*arguments)
+
+    return Fork(work)
+
+
+def _supervise(spec: JobSpec, start: Callable[[str], Worker], received: list[int]) -> None:
     """Start workers until every task has been tried, or exit if a signal is `received`."""
     for task in spec.tasks:
         failure = read_failure(spec.results, task.stage, task.key)
@@ -82,7 +103,7 @@ def _supervise(spec: JobSpec, command: list[str], received: list[int]) -> None:
     while first < len(spec.tasks):
         spec.cursor.unlink(missing_ok=True)
         try:
-            status = _wait_for(spec, [*command, str(first)], received)
+            status = _wait_for(spec, partial(start, str(first)), received)
             if not status and not received:
                 return
             ending = f"was ended by {signal.Signals(-status).name}" if status < 0 else "died"
@@ -103,17 +124,16 @@ def _supervise(spec: JobSpec, command: list[str], received: list[int]) -> None:
         first = begun or len(spec.tasks)
 
 
-def _wait_for(spec: JobSpec, command: list[str], received: list[int]) -> int:
+def _wait_for(spec: JobSpec, start: Callable[[], Worker], received: list[int]) -> int:
     """Return the worker's status. After a signal it may still write a checkpoint."""
-    began = time.time()
-    with subprocess.Popen(command) as worker:
-        while worker.poll() is None and not received:
-            time.sleep(0.02)
-        if worker.returncode and not received:
-            time.sleep(0.2)  # a scheduler signals a job's processes one by one
-        if received:
-            stop_worker(worker, lambda: _is_writing(spec, began))
-    return worker.returncode
+    began, worker = time.time(), start()
+    while (status := worker.poll()) is None and not received:
+        time.sleep(0.02)
+    if status and not received:
+        time.sleep(0.2)  # a scheduler signals a job's processes one by one
+    if received:
+        stop_worker(worker, lambda: _is_writing(spec, began))
+    return worker.wait()
 
 
 def _count_begun(spec: JobSpec) -> int:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
+from cahnflow.core.runtime.forks import Fork
 from cahnflow.core.runtime.interrupts import handling
 
 INTERRUPTED_MESSAGE = "Interrupted. The same command carries on."
@@ -18,6 +19,8 @@ _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 5.0
 _GRACE_SECONDS_ON_CLUSTER = 25.0  # just within SLURM's usual KillWait, for long steps to end
 _LONGEST_WRITING_SECONDS = 600.0
+
+type Worker = subprocess.Popen[bytes] | Fork
 
 
 @contextmanager
@@ -52,7 +55,7 @@ def stopping_jobs() -> Iterator[None]:
                 sys.exit(128 + received[0])
 
 
-def stop_worker(worker: subprocess.Popen[bytes], is_writing: Callable[[], bool]) -> None:
+def stop_worker(worker: Worker, is_writing: Callable[[], bool]) -> None:
     """Ask a worker to stop, and kill it if it neither does so nor writes its checkpoint."""
     family, began = _descendants(os.getpid()), time.monotonic()
     grace = _GRACE_SECONDS_ON_CLUSTER if "SLURM_JOB_ID" in os.environ else _GRACE_SECONDS
@@ -85,7 +88,9 @@ def _stop_jobs(no_more_start: threading.Event) -> None:
 def _is_job(process: psutil.Process) -> bool:
     """Return whether a process is ours, and not that of a workflow that uses ours as a module."""
     try:
-        return not _MODULES.isdisjoint(process.cmdline())
+        words, parent = process.cmdline(), process.parent()
+        # A job stops its own forks, which have the same command line.
+        return not _MODULES.isdisjoint(words) and not (parent and parent.cmdline() == words)
     except psutil.Error:
         return False
 

@@ -100,5 +100,14 @@ def main(spec: str, ranks: str, checkpoint_seconds: str, first: str) -> None:
         sys.exit(1)
 
 
+def main_of_fork(*arguments: str) -> None:
+    """Work, and then end MPI, which a fork would exit without doing."""
+    try:
+        main(*arguments)
+    finally:
+        gc.disable()  # an object that was collected now would call MPI
+        MPI.Finalize()
+
+
 if __name__ == "__main__":
     main(*sys.argv[1:])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _signalled = threading.Event()
 
 
@@ -20,7 +21,7 @@ class StepInterrupted(BaseException):
 def handling(handler: Callable[[int, Any], Any]) -> Iterator[None]:
     """Let a function handle SIGINT and SIGTERM, where this thread can receive them."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    numbers = STOP_SIGNALS if in_main_thread else ()
     before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

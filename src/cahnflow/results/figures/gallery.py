@@ -10,8 +10,8 @@ from pathlib import Path
 import matplotlib as mpl
 
 from cahnflow.config.settings.parameters import with_numbers
-from cahnflow.core.runtime.background import in_background
 from cahnflow.core.runtime.files import write_json, write_text
+from cahnflow.core.runtime.forks import in_background
 from cahnflow.io.store.tables import read_table
 from cahnflow.planning.plan import Plan, Study
 from cahnflow.results.analysis.tables import run_folder

@@ -1,6 +1,7 @@
-"""A function in the background gives its result or its error, and leaves no process behind."""
+"""A forked process gives its result or its error, obeys signals, and is not left behind."""
 
 import sys
+from signal import SIGTERM
 
 import pytest
 
@@ -9,7 +10,7 @@ from support.processes import call, processes_in
 # In a process of its own, since that of the tests has threads and MPI.
 _SCRIPT = """
 import os, time
-from cahnflow.core.runtime.background import in_background
+from cahnflow.core.runtime.forks import in_background
 parent = os.getpid()
 with in_background(lambda: {function}) as result:
     print({block})
@@ -33,3 +34,12 @@ def test_a_function_in_the_background(tmp_path, function, block, ok, last_line):
     assert printed.splitlines()[-1] == last_line
     assert printed.count("Traceback") <= 1
     assert processes_in(tmp_path) == []
+
+
+def test_a_fork_dies_of_a_signal_at_once_though_its_parent_handles_them():
+    script = (
+        "import time; from cahnflow.core.runtime import forks, interrupts\n"
+        "with interrupts.handling(print):\n"
+        "    (fork := forks.Fork(lambda: time.sleep(100))).terminate(); print(fork.wait())"
+    )
+    assert call([sys.executable, "-c", script]) == f"{-SIGTERM}\n"
