@@ -5,12 +5,14 @@ by less as the intervals shrink. Its ends are NaN where the formula may have no 
 rounded outwards, so they hold up to round-off.
 """
 
+import heapq
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
-from cahnflow.config.parsing.formulas import Arithmetic, walk
+from cahnflow.config.parsing.derivatives import derive
+from cahnflow.config.parsing.formulas import Arithmetic
 from cahnflow.config.parsing.scalars import on_extended_reals
 
 _INCREASING = (
@@ -19,6 +21,7 @@ _INCREASING = (
 )
 _DECREASING = ("negative", "arccos")
 _MOST_BISECTIONS = 2_000
+_MOST_PIECES = 200
 _NARROWEST = 1e-13
 
 
@@ -33,10 +36,30 @@ EVERYWHERE = Interval(-math.inf, math.inf)
 
 
 def enclose(
-    formula: str, variables: Mapping[str, Any], base: Arithmetic = on_extended_reals
+    formula: str, variables: Mapping[str, Any], base: Arithmetic = on_extended_reals, order: int = 0
 ) -> Interval:
-    """Return bounds on a formula, any of whose variables may be an interval."""
-    return _as_interval(walk(formula, variables, _IntervalArithmetic(base)))
+    """Return bounds on a formula or its derivative by u. Any variable may be an interval."""
+    return _as_interval(derive(formula, variables, _IntervalArithmetic(base), "u", order))
+
+
+def upper_bound(bounds: Callable[[Interval], Interval], within: Interval, slack: float) -> float:
+    """Return a bound on a function's maximum, by branch and bound. It may be infinite.
+
+    The search ends once the bound is within `slack` of a value that the function takes.
+    """
+
+    def rated(low: float, high: float) -> tuple[float, float, float]:
+        found = bounds(Interval(low, high)).high
+        return -math.inf if math.isnan(found) else -found, low, high
+
+    pieces, reached = [rated(*within)], -math.inf
+    while -pieces[0][0] > reached + slack and len(pieces) < _MOST_PIECES:
+        _, low, high = heapq.heappop(pieces)
+        middle = (low + high) / 2
+        reached = max(reached, bounds(Interval(middle, middle)).low)
+        heapq.heappush(pieces, rated(low, middle))
+        heapq.heappush(pieces, rated(middle, high))
+    return -pieces[0][0]
 
 
 def find_point(

@@ -151,7 +151,7 @@ class EdgeUpwSettings(SchemeSettings):
     """The edge-based upwind scheme, which keeps the bounds."""
 
     module = "edge_upw"
-    methods = ("sdirk2", "eyre")
+    methods = ("sdirk2", "eyre", "chebyshev", "auto")
     explicit_transport = bounded = True
     cells_across_interface = (2.5,)
     name: Literal["edge-upw"]

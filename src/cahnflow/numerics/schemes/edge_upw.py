@@ -23,6 +23,7 @@ from cahnflow.numerics.schemes.edge import separation
 from cahnflow.numerics.schemes.edge.condensed import CondensedStep, Derivatives
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.edge.limiter import Limiter, bounds_for
+from cahnflow.numerics.schemes.edge.stages import EdgeStages
 from cahnflow.numerics.schemes.edge.transport import Transport
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.projection import BoundProjection
@@ -108,6 +109,9 @@ class EdgeUpw(ImplicitScheme):
 
     def explicit_advection(self, flow: Flow) -> Transport:
         return Transport(self.graph, flow, self.equation, self.sides)
+
+    def explicit_step(self) -> EdgeStages:
+        return EdgeStages(self)
 
     def condensed(self) -> CondensedStep:
         return CondensedStep(self.graph, self.equation.kappa, self._derivatives)

@@ -14,6 +14,7 @@ import numpy as np
 
 from cahnflow.config.settings.schemes import SchemeSettings
 from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.schemes.explicit import ExplicitStep
 from cahnflow.numerics.schemes.projection import BoundProjection
 from cahnflow.numerics.schemes.scheme import Problem, Scheme
 from cahnflow.numerics.schemes.state import Field, State
@@ -83,6 +84,10 @@ class ImplicitScheme(Scheme):
     def approximate_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
         """Assemble a matrix that is safer than the Jacobian far from the solution."""
         self.jacobian(x, matrix)
+
+    def explicit_step(self) -> ExplicitStep | None:
+        """Return the scheme's step in explicit stages, or None if it has none."""
+        return None
 
     def condensed(self) -> Condensed | None:
         """Return the Schur complement for u, or None unless mu is an explicit function of u."""

@@ -22,9 +22,10 @@ class Source:
 
     def __init__(self, equation: Equation, points: Floats, kept_ends: tuple[bool, bool]) -> None:
         assert equation.source
-        self._equation, self._points, self._kept = equation, points, kept_ends
+        self._equation, self.points, self._kept = equation, points, kept_ends
         self._value, self._derivative = Compiled(equation.source), Compiled(equation.source, 1)
         self.reacts = formulas.uses(equation.source.formula, "u")
+        self.unsteady = formulas.uses(equation.source.formula, "t")
         self._ends = [
             end
             for end in (0, 1)
@@ -38,7 +39,7 @@ class Source:
 
     def values(self, u: Floats) -> Floats:
         if self.reacts or self._evaluated_at != self.t:
-            self._evaluated_at, self.latest = self.t, self._value(u, self._points, self.t)
+            self._evaluated_at, self.latest = self.t, self._value(u, self.points, self.t)
             for end in self._ends:
                 nodes, at_end, slope = self._chord(u, end)
                 self.latest[nodes] = at_end + slope * (u[nodes] - end)
@@ -47,7 +48,7 @@ class Source:
 
     def derivatives(self, u: Floats, dt: float) -> Floats:
         """Return ds/du for the Jacobian, or zero where Newton's method would be led astray."""
-        derivatives = self._derivative(u, self._points, self.t)
+        derivatives = self._derivative(u, self.points, self.t)
         for end in self._ends:
             nodes, _, derivatives[nodes] = self._chord(u, end)
         return np.where(np.isfinite(derivatives) & (dt * derivatives < 1), derivatives, 0.0)
@@ -56,7 +57,7 @@ class Source:
         if not (finite := np.isfinite(self.values(u))).all():
             raise InputError(
                 f"model.source: at the start it is NaN or infinite at "
-                f"{format_point(self._points[finite.argmin()])}. Fix the formula."
+                f"{format_point(self.points[finite.argmin()])}. Fix the formula."
             )
 
     def _chord(self, u: Floats, end: int) -> tuple[np.ndarray, Floats, Floats]:
@@ -65,7 +66,7 @@ class Source:
         depths = 1 - u if end else u
         nodes = np.flatnonzero((depths if self._kept[end] else abs(depths)) < _LAYER)
         at_end, within = (
-            self._value(np.full(len(nodes), float(place)), self._points[nodes], self.t)
+            self._value(np.full(len(nodes), float(place)), self.points[nodes], self.t)
             for place in (end, inner)
         )
         at_end[np.isnan(at_end)] = 0  # the limit of u*log(u)
@@ -76,6 +77,6 @@ class Source:
         if (undefined := ~np.isfinite(self.latest) & np.isfinite(u)).any():
             node = undefined.argmax()
             self.undefined = (
-                f"model.source is not a number at {format_point(self._points[node])}, for "
+                f"model.source is not a number at {format_point(self.points[node])}, for "
                 f"u = {self._equation.low + self._equation.span * u[node]:.6g} and t = {self.t:.6g}"
             )

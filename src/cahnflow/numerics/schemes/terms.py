@@ -36,14 +36,17 @@ class Mobility:
 
     @classmethod
     def for_upwinding(cls, equation: Equation, *, limited: bool = False) -> "Mobility":
-        """Return the factor that turns the upwinded built-in mobility into the model's."""
+        """Return the compiled `upwinding_factor`."""
         if limited:  # a mobility that does not vanish is upwinded as one that does
             return cls((equation.mobility or Term("1")).within("f / (u*(1 - u))"))
-        if equation.mobility and equation.degenerate:
-            return cls(
-                equation.mobility.within("f / (u*(1 - u))").of("min(max(u, 1e-6), 1 - 1e-6)")
-            )
-        return cls(equation.mobility)
+        return cls(upwinding_factor(equation))
+
+
+def upwinding_factor(equation: Equation) -> Term | None:
+    """Return the factor that turns the upwinded built-in mobility into the model's, if any."""
+    if equation.mobility and equation.degenerate:
+        return equation.mobility.within("f / (u*(1 - u))").of("min(max(u, 1e-6), 1 - 1e-6)")
+    return equation.mobility
 
 
 @kernel

@@ -35,7 +35,9 @@ class Walls:
         self._weights, self._split = shares.owned[self.nodes], split
         self._root = _root_spline(equation)
         self._density, self._ends = self._root.antiderivative(), self._root.x[[0, -1]]
-        self.stabilisers = split * abs(self._weights) * abs(self._root(self._root.x, 1)).max()
+        self.stiffness = abs(self._weights) * abs(self._root(self._root.x, 1)).max()
+        """A bound on the second derivative of the wall energy at each node."""
+        self.stabilisers = split * self.stiffness
         """The constant of Eyre's splitting for the wall energy at each node."""
 
     def energy(self, u: Floats) -> float:

@@ -3,14 +3,21 @@
 import logging
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from cahnflow.config.settings.case import Case
 from cahnflow.numerics.domain.flow import Flow
+from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.scheme import Scheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.norms import Norms
+
+_MAX_HALVINGS = 40
+
+type WholeStep = Callable[[State, State, float, float], object]
+"""A function that sets the second state from the first, given the step's end and length."""
 
 
 @dataclass
@@ -82,6 +89,24 @@ class TimeMethod(ABC):
 
     def close(self) -> None:
         """Free what the method holds outside Python."""
+
+    def whole_or_in_parts(
+        self, take: WholeStep, old: State, new: State, t: float, dt: float, *, fallback: bool
+    ) -> None:
+        """Take a step whole or else, with `fallback`, in parts that are halved on failure."""
+        left, part, start = 1.0, 1.0, old
+        while left:
+            try:
+                take(start, new, t - (left - part) * dt, part * dt)
+            except StepFailure:
+                if not fallback or (part := part / 2) < 2**-_MAX_HALVINGS:
+                    raise
+                continue
+            if left := left - part:
+                (start := self._scratch[2]).assign(new)
+                part *= 2 if left % (2 * part) == 0 else 1
+        if start is not old:
+            self.context.counts["divided_steps"] += 1
 
     @cached_property
     def _scratch(self) -> list[State]:

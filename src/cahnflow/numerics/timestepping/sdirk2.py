@@ -15,7 +15,6 @@ from cahnflow.numerics.timestepping.implicit import ImplicitMethod
 from cahnflow.numerics.timestepping.method import StepContext
 
 _GAMMA = 1 - 1 / math.sqrt(2)
-_MAX_HALVINGS = 40
 _UNIFORM = 1e-10  # a spread that is only round-off
 
 
@@ -27,16 +26,10 @@ class Sdirk2(ImplicitMethod):
     def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._predictors = self.predictor(), self.predictor()
-        self._stage, self._base, self._start = self.scheme.layout.states(3)
+        self._stage, self._base = self.scheme.layout.states(2)
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
-        try:
-            self._whole_step(old, new, t, dt)
-        except StepFailure:
-            if not fallback:
-                raise
-            self._in_parts(old, new, t, dt)
-            self.context.counts["divided_steps"] += 1
+        self.whole_or_in_parts(self._whole_step, old, new, t, dt, fallback=fallback)
 
     def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """Take a step, and return its distance from the embedded first-order solution."""
@@ -59,22 +52,6 @@ class Sdirk2(ImplicitMethod):
         # A source, an inflow or a wall may flip a pattern too, however short the step.
         if flipped and dt * self.scheme.growth_rate(old) > 1:
             raise StepFailure("the step is longer than the phases take to separate")
-
-    def _in_parts(self, old: State, new: State, t: float, dt: float) -> None:
-        """Take a step in parts, halved on failure, since a long one may have no unique solution."""
-        self._start.assign(old)
-        left, part = 1.0, 0.5
-        while left:
-            try:
-                self._whole_step(self._start, new, t - (left - part) * dt, part * dt)
-            except StepFailure:
-                if (part := part / 2) < 2**-_MAX_HALVINGS:
-                    raise
-                continue
-            self._start.assign(new)
-            left -= part
-            if left % (2 * part) == 0:
-                part *= 2
 
 
 METHOD = Sdirk2

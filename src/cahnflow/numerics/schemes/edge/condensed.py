@@ -12,7 +12,7 @@ import numpy as np
 
 from cahnflow.core.geometry.simplices import Floats, Indices
 from cahnflow.core.runtime.kernels import kernel
-from cahnflow.numerics.schemes.edge.graph import Graph
+from cahnflow.numerics.schemes.edge.graph import Graph, add_differences
 
 
 class Derivatives(NamedTuple):
@@ -36,10 +36,7 @@ class CondensedStep:
         self._couplings = kappa * graph.edges.weights
         self._u, self._mu, self._change = (graph.vector() for _ in range(3))
         self._volumes = graph.volumes[: len(self._u.owned)]
-        self._u.array[:] = np.bincount(
-            graph.ends.ravel(), np.repeat(self._couplings, 2), len(graph.volumes)
-        )
-        self._stiffness = graph.sum_over_ranks(self._u).copy()
+        self._stiffness = graph.sum_at_vertices(graph.ends, self._couplings)
 
     def linearise(self, x: Floats) -> Floats:
         graph, diagonal = self._graph, self._change
@@ -119,11 +116,7 @@ def _potential(
     out[len(mu_diagonal) :] = 0
     for i in range(len(mu_diagonal)):
         out[i] = mu_diagonal[i] * u[i]
-    for e in range(len(ends)):
-        i, j = ends[e, 0], ends[e, 1]
-        term = couplings[e] * (u[i] - u[j])
-        out[i] += term
-        out[j] -= term
+    add_differences(ends, couplings, u, out)
 
 
 @kernel

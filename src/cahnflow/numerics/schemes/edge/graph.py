@@ -29,6 +29,24 @@ class Graph:
     def vector(self, width: int = 1) -> GhostedVector:
         return GhostedVector.of(self._space, width)
 
+    def file_numbers(self) -> Indices:
+        """Return each vertex's number in the mesh file, which does not depend on the ranks."""
+        numbers, domain = np.zeros(len(self.volumes), dtype=np.int64), self.domain
+        numbers[self._space.dofmap.list] = domain.vertex_numbers[domain.local.cells]
+        return numbers
+
+    def sum_at_vertices(self, ends: Indices, values: Floats) -> Floats:
+        """Return for each vertex the sum of the values of its edges, which have these ends."""
+        sums = self.vector()
+        sums.array[:] = sum(np.bincount(end, values, len(sums.array)) for end in ends.T)
+        return self.sum_over_ranks(sums)
+
+    def laplacian(self, weights: Floats, u: Floats, out: GhostedVector) -> Floats:
+        """Return D⁻¹ Σ_j w_ij (u_i - u_j), which is D⁻¹ K u for the edges' own weights."""
+        out.array[:] = 0
+        add_differences(self.ends, weights, u, out.array)
+        return self.solve_mass(out)
+
     def sum_over_ranks(self, shares: GhostedVector) -> Floats:
         """Sum the ranks' contributions in place, and return the array."""
         shares.add_ghosts_to_owners()
@@ -46,6 +64,16 @@ class Graph:
         """Return D⁻¹ Σ_j f_ij, the amount of u that the fluxes take from each vertex."""
         _net(self.ends, fluxes, out.array)
         return self.solve_mass(out)
+
+
+@kernel
+def add_differences(ends: Indices, weights: Floats, u: Floats, out: Floats) -> None:
+    """Add w_ij (u_i - u_j) to each vertex i, for each of its edges."""
+    for e in range(len(ends)):
+        i, j = ends[e, 0], ends[e, 1]
+        term = weights[e] * (u[i] - u[j])
+        out[i] += term
+        out[j] -= term
 
 
 @kernel

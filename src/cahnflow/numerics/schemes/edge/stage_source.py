@@ -1,0 +1,88 @@
+"""The source in edge-upw's explicit stages.
+
+A source that depends on u is evaluated in every stage. Any other is evaluated three times a step,
+and the stages take the parabola through those values, which is much quicker than most formulas.
+"""
+
+import numpy as np
+
+from cahnflow.config.parsing import formulas
+from cahnflow.config.physics.equation import Equation
+from cahnflow.config.physics.terms import Term
+from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.schemes.edge.stage_kernels import Formula
+from cahnflow.numerics.schemes.edge.stencil import Stencil
+from cahnflow.numerics.schemes.simd import aligned_zeros
+from cahnflow.numerics.schemes.source import Source
+
+_CHORD = 1e-3  # half the width over which a source's slope is measured, as a root's has no bound
+
+
+class StageSource:
+    """The formula and the arrays with which the update kernel evaluates a source."""
+
+    def __init__(self, source: Source, equation: Equation, stencil: Stencil) -> None:
+        assert equation.source
+        self._source, self._order = source, stencil.order
+        self._volumes = stencil.arrays["volumes"][: len(stencil.order)]
+        if source.reacts:
+            # A kernel's t is the fraction of the step. At an end, u*log(u) has only its limit.
+            formula = formulas.substitute(equation.source.formula, {"t": "(_start + _dt*t)"})
+            term = Term(formula, (("_start", 0.0), ("_dt", 0.0), *equation.source.numbers))
+            term = term.within("where(f == f, f, where(u*(1 - u) == 0, 0, f))")
+            self.fields = tuple(axis for axis in "xyz" if formulas.uses(formula, axis))
+        else:
+            term, self.fields = Term("a + t*(b + t*c)"), ("a", "b", "c")
+        self.formula = Formula.of(term)
+        self._numbers = np.array([*dict(term.numbers).values()], dtype=float)
+        self._values = {name: aligned_zeros(stencil.size) for name in self.fields}
+        for axis, coordinates in zip("xyz", source.points.T, strict=False):
+            if axis in self._values:
+                self._set(axis, coordinates)
+        self.arrays = {f"source.{name}": values for name, values in self._values.items()}
+        self.arrays["source"] = self._numbers
+
+    def decay(self, u: Floats, t: float, dt: float) -> Floats:
+        """Return the rates -ds/du near these values, at the start, middle and end of a step."""
+        if not self._source.reacts:
+            return np.zeros(1)
+        inside = (u >= 0) & (u <= 1)
+        low = np.where(inside, np.maximum(u - _CHORD, 0), u - _CHORD)
+        high = np.where(inside, np.minimum(u + _CHORD, 1), u + _CHORD)
+        times = (t - dt, t - dt / 2, t) if self._source.unsteady else (t,)
+        rates = [(self._at(low, time) - self._at(high, time)) / (high - low) for time in times]
+        return np.nan_to_num(np.concatenate(rates), nan=0, posinf=0, neginf=0)
+
+    def begin(self, u: Floats, t: float, dt: float) -> None:
+        """Prepare the step from u that ends at `t`."""
+        self._u, self._t, self._dt = u, t, dt
+        if self._source.reacts:
+            self._numbers[:2] = t - dt, dt
+        else:
+            start, middle, end = (self._at(u, t - left * dt) for left in (1, 0.5, 0))
+            self._set("a", start)
+            self._set("b", 4 * middle - 3 * start - end)
+            self._set("c", 2 * (start + end) - 4 * middle)
+
+    def withhold(self, u: Floats, lower: float, upper: float) -> float:
+        """Undo as much of the source's work as has taken u past a bound, and return that mass."""
+        excess = u - u.clip(lower, upper)
+        if not (self._source.reacts and excess.any()):
+            return 0.0
+        added = self._dt * self._at(self._u, self._t - self._dt / 2)[self._order]
+        excess = excess.clip(np.minimum(added, 0), np.maximum(added, 0))
+        u -= excess
+        return -float(self._volumes @ excess)
+
+    def undefined(self, u: Floats, t: float) -> str | None:
+        """Say where the source has no value for this u, if it has none somewhere."""
+        self._source.undefined = None
+        self._at(u, t)
+        return self._source.undefined
+
+    def _at(self, u: Floats, t: float) -> Floats:
+        self._source.t = t
+        return self._source.values(u)
+
+    def _set(self, field: str, values: Floats) -> None:
+        self._values[field][: len(self._order)] = values[self._order]

@@ -1,0 +1,104 @@
+"""The Runge-Kutta-Chebyshev method of second order (Sommeijer, Shampine and Verwer, 1997).
+
+It is explicit, and with s stages it is stable up to Δt ρ ≈ s²/2, where ρ is the spectral radius.
+Its stability function is a + b T_s(w₀ + w₁ z), with Chebyshev's polynomial T_s.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from cahnflow.numerics.failure import StepFailure
+from cahnflow.numerics.schemes.explicit import Stage
+from cahnflow.numerics.schemes.implicit import ImplicitScheme
+from cahnflow.numerics.schemes.state import State
+from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
+
+_DAMPING = 2.0  # stiff modes then lose 40% in a step, and only 5% with the usual 2/13
+_FEWEST_STAGES, _MOST_STAGES = 4, 100_000
+_COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
+_ERROR_CONSTANT = 1.5  # over sdirk2's, so that one tolerance gives both the same error
+
+
+class Chebyshev(TimeMethod):
+    """The time method `chebyshev`."""
+
+    order, adaptive_parts = 2, 1
+
+    def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
+        super().__init__(scheme, context)
+        explicit = scheme.explicit_step()
+        assert explicit
+        self.explicit = explicit
+
+    @property
+    def error_exponent(self) -> int:
+        return 2
+
+    def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
+        self.whole_or_in_parts(self.step_with_error, old, new, t, dt, fallback=fallback)
+
+    def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
+        """Take a step, and return its distance from the line through one of its stages."""
+        return self.take_stages(old, new, t, dt, self.explicit.spectral_radius(old, t, dt))
+
+    def take_stages(self, old: State, new: State, t: float, dt: float, radius: float) -> float:
+        """Take a step that is stable for this spectral radius, and return its error."""
+        explicit, count = self.explicit, stages_for(dt * radius)
+        if count > _MOST_STAGES:
+            raise StepFailure(f"an explicit step would need more than {_MOST_STAGES:,} stages")
+        stages, compared = recursion(count)
+        self.context.counts["stages"] += count
+        with np.errstate(all="ignore"):
+            explicit.begin(old, t, dt)
+            explicit.take(stages[:compared])
+            early, time = explicit.change(), stages[compared].time
+            explicit.take(stages[compared:])
+            distance = explicit.rms(explicit.change() - early / time)
+            repair = explicit.finish(new)
+        if dt * explicit.spectral_radius(new, t, dt) > stability_limit(count):
+            self.context.counts["stiffer"] += 1
+        return _ERROR_CONSTANT * distance + repair
+
+
+def stages_for(stiffness: float) -> float:
+    """Return the fewest stages that are stable for Δt ρ. It may be infinite."""
+    if not stiffness < _MOST_STAGES**2:
+        return math.inf
+    count = max(_FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.55)))
+    while stability_limit(count) < stiffness:
+        count += 1
+    return count
+
+
+def stability_limit(count: int) -> float:
+    """Return the largest Δt ρ for which this many stages are stable."""
+    w0, _, first, second = _chebyshev(count, np.float64(count))
+    return float((1 + w0) * second / first)
+
+
+@lru_cache(maxsize=256)
+def recursion(count: int) -> tuple[list[Stage], int]:
+    """Return the stages of a step, and how many of them reach the time of the error estimate."""
+    w0, values, first, second = _chebyshev(count, np.arange(count + 1.0))
+    w1, b = first[-1] / second[-1], second[2:] / first[2:] ** 2
+    b, times = np.r_[b[0], b[0], b], w1 * second[2:] / first[2:]
+    times = np.r_[0, b[1] * w1, times]
+    of_last, of_rate = b[2:] / b[:-2], 2 * w1 * b[2:] / b[1:-1]
+    of_start = 1 + of_last - w0 / w1 * of_rate
+    of_first = (b[1:-1] * values[1:-1] - 1) * of_rate / times[1]
+    later = np.column_stack([of_last, of_start, of_rate, of_first, times[1:-1]]).tolist()
+    stages = [Stage(0.0, 0.0, times[1], 0.0, 0.0), *map(Stage._make, later)]
+    return stages, 2 + int(abs(times[2:-1] - _COMPARED_TIME).argmin())
+
+
+def _chebyshev[T: (np.float64, np.ndarray)](count: int, degrees: T) -> tuple[float, T, T, T]:
+    """Return w₀, and the polynomials of these degrees with their two derivatives there."""
+    w0 = 1 + _DAMPING / count**2
+    angle = math.acosh(w0)
+    values, first = np.cosh(degrees * angle), degrees * np.sinh(degrees * angle) / math.sinh(angle)
+    return w0, values, first, (degrees**2 * values - w0 * first) / math.sinh(angle) ** 2
+
+
+METHOD = Chebyshev
