@@ -27,8 +27,8 @@ class Stage(NamedTuple):
 class ExplicitStep(Protocol):
     """A step in explicit stages. Arrays are in the scheme's own order. All calls are collective."""
 
-    stage_cost: float
-    """The cost of a stage over that of a typical step of sdirk2. All ranks agree on it."""
+    break_even: float
+    """The stages that cost as much as a typical step of sdirk2. All ranks agree on it."""
 
     def spectral_radius(self, x: State, t: float, dt: float) -> float:
         """Return a bound on the eigenvalues of f's Jacobian, near x in the step that ends at t."""
@@ -44,4 +44,4 @@ class ExplicitStep(Protocol):
     def rms(self, values: Floats) -> float: ...
 
     def finish(self, new: State) -> float:
-        """Restore the bounds, set `new`, and return the size of that repair, or raise StepFailure."""
+        """Restore the bounds, set `new` and return the repair's size, or raise StepFailure."""

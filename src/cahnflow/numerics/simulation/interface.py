@@ -5,6 +5,7 @@ In 1D it is the number of its points.
 
 from collections.abc import Callable
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
@@ -16,12 +17,9 @@ from cahnflow.numerics.schemes.state import GhostedVector
 _LEVEL = 0.5 + 1e-9  # a node counts as above the middle once it is clear of round-off
 # A quadratic cell is taken as linear on each of these simplices of its nodes.
 _PIECES = {
-    (1, 1): [[0, 1]],
-    (1, 2): [[0, 2], [2, 1]],
-    (2, 1): [[0, 1, 2]],
-    (3, 1): [[0, 1, 2, 3]],
-    (2, 2): [[0, 4, 5], [1, 3, 5], [2, 3, 4], [3, 4, 5]],
-    (3, 2): [
+    1: [[0, 2], [2, 1]],
+    2: [[0, 4, 5], [1, 3, 5], [2, 3, 4], [3, 4, 5]],
+    3: [
         *([0, 7, 8, 9], [1, 5, 6, 9], [2, 4, 6, 8], [3, 4, 5, 7]),
         *([4, 9, 5, 6], [4, 9, 6, 8], [4, 9, 8, 7], [4, 9, 7, 5]),
     ],
@@ -37,15 +35,14 @@ class InterfaceMeter:
         if not continuous:
             self._join = _averager(domain, degree, cells)
             cells = domain.space("P", degree).dofmap.list
-        pieces = cells[: domain.owned, _PIECES[domain.dimension, degree]]
-        self._pieces = unsigned(pieces.reshape(-1, domain.dimension + 1))
-        # Across a periodic side, one value has two places.
-        places = domain.local.node_numbers(degree) if domain.periods else cells
-        self._places = unsigned(
-            places[: domain.owned, _PIECES[domain.dimension, degree]].reshape(self._pieces.shape)
-        )
-        self._points = np.zeros((places.max(initial=0) + 1, domain.dimension))
-        self._points[places] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
+        self._pieces = _pieces(cells[: domain.owned], domain.dimension, degree)
+        # Positions are numbered apart, since across a periodic side one value has two of them.
+        places, self._points = domain.local.cells, domain.local.points
+        if degree > 1:
+            places = domain.local.node_numbers(degree)
+            self._points = np.zeros((places.max(initial=0) + 1, domain.dimension))
+            self._points[places] = domain.local.positions(lagrange_nodes(domain.dimension, degree))
+        self._places = _pieces(places[: domain.owned], domain.dimension, degree)
         self._kernel = _interface_kernel(domain.dimension)
 
     def measure(self, values: Floats) -> float:
@@ -53,6 +50,12 @@ class InterfaceMeter:
         return self._kernel(
             self._join(values) if self._join else values, self._pieces, self._places, self._points
         )
+
+
+def _pieces(cells: Indices, dimension: int, degree: int) -> Indices:
+    """Return the simplices on which a field is linear, from the nodes [cell, node]."""
+    pieces = cells[:, _PIECES[dimension]] if degree > 1 else cells
+    return unsigned(pieces.reshape(-1, dimension + 1))
 
 
 def _averager(domain: Domain, degree: int, cells: Indices) -> Callable[[Floats], Floats]:
@@ -72,29 +75,39 @@ def _averager(domain: Domain, degree: int, cells: Indices) -> Callable[[Floats],
     return lambda values: add_up(values[sources]) / counts
 
 
+def _cut_edges(corners: int) -> Indices:
+    """Return for each set of corners above the level, as bits, the edges [cut, end] that it cuts.
+
+    Each edge runs from its end above to the one below. The last is repeated to make four.
+    """
+    table = np.zeros((2**corners, 4, 2), dtype=np.uint32)
+    for bits in range(1, 2**corners - 1):
+        cuts = [(i, j) for i, j in permutations(range(corners), 2) if bits & 2**i and ~bits & 2**j]
+        table[bits] = cuts + cuts[-1:] * (4 - len(cuts))
+    return table
+
+
 @cache
 def _interface_kernel(dimension: int) -> Callable[..., float]:
-    corners = dimension + 1
+    corners, cut_edges = dimension + 1, _cut_edges(dimension + 1)
+    most_cuts, all_above = 2 ** (dimension - 1), 2**corners - 1
 
     @kernel
     def measure(values: Floats, pieces: Indices, places: Indices, points: Floats) -> float:
         total, cuts = 0.0, np.zeros((4, 3))
         for p in range(len(pieces)):
-            above = 0
+            bits = 0
             for i in range(corners):
-                above += values[pieces[p, i]] > _LEVEL
-            if above in (0, corners):
+                bits += (values[pieces[p, i]] > _LEVEL) << i
+            if not 0 < bits < all_above:
                 continue
-            count = 0
-            for i in range(corners):
-                for j in range(corners):
-                    high, low = pieces[p, i], pieces[p, j]
-                    if values[low] <= _LEVEL < values[high]:
-                        share = max(0.5 - values[low], 0) / (values[high] - values[low])
-                        for x in range(dimension):
-                            start = points[places[p, j], x]
-                            cuts[count, x] = start + share * (points[places[p, i], x] - start)
-                        count += 1
+            for cut in range(most_cuts):
+                i, j = cut_edges[bits, cut, 0], cut_edges[bits, cut, 1]
+                high, low = values[pieces[p, i]], values[pieces[p, j]]
+                share = max(0.5 - low, 0) / (high - low)
+                for x in range(dimension):
+                    start = points[places[p, j], x]
+                    cuts[cut, x] = start + share * (points[places[p, i], x] - start)
             if dimension == 1:
                 total += 1
             elif dimension == 2:
@@ -104,8 +117,8 @@ def _interface_kernel(dimension: int) -> Callable[..., float]:
                 square = 0.0
                 for x in range(3):
                     y, z = (x + 1) % 3, (x + 2) % 3
-                    first = (cuts[count - 1, y] - cuts[0, y]) * (cuts[2, z] - cuts[1, z])
-                    second = (cuts[count - 1, z] - cuts[0, z]) * (cuts[2, y] - cuts[1, y])
+                    first = (cuts[3, y] - cuts[0, y]) * (cuts[2, z] - cuts[1, z])
+                    second = (cuts[3, z] - cuts[0, z]) * (cuts[2, y] - cuts[1, y])
                     square += (first - second) ** 2
                 total += 0.5 * np.sqrt(square)
         return total

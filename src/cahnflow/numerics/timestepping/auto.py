@@ -58,7 +58,7 @@ class Auto(TimeMethod):
             return None
         radius = chebyshev.explicit.spectral_radius(old, t, dt)
         # The error estimate's longer steps must be taken by the same method as the run's.
-        if stages_for(radius * dt / self.context.step_ratio) * chebyshev.explicit.stage_cost > 1:
+        if stages_for(radius * dt / self.context.step_ratio) > chebyshev.explicit.break_even:
             return None
         return chebyshev.take_stages(old, new, t, dt, radius)
 

@@ -17,8 +17,9 @@ from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 
 _DAMPING = 2.0  # stiff modes then lose 40% in a step, and only 5% with the usual 2/13
 _FEWEST_STAGES, _MOST_STAGES = 4, 100_000
+_MOST_STIFFENING = 4  # within a step, beyond which it has rather gone wrong
 _COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
-_ERROR_CONSTANT = 1.5  # over sdirk2's, so that one tolerance gives both the same error
+_ERROR_CONSTANT = 2.0  # over sdirk2's, so that one tolerance gives both the same error
 
 
 class Chebyshev(TimeMethod):
@@ -44,34 +45,40 @@ class Chebyshev(TimeMethod):
         return self.take_stages(old, new, t, dt, self.explicit.spectral_radius(old, t, dt))
 
     def take_stages(self, old: State, new: State, t: float, dt: float, radius: float) -> float:
-        """Take a step that is stable for this spectral radius, and return its error."""
-        explicit, count = self.explicit, stages_for(dt * radius)
-        if count > _MOST_STAGES:
-            raise StepFailure(f"an explicit step would need more than {_MOST_STAGES:,} stages")
-        stages, compared = recursion(count)
+        """Take a step, again with more stages if it ends stiffer, and return its error."""
+        while True:
+            if (count := stages_for(dt * radius)) > _MOST_STAGES:
+                raise StepFailure(f"an explicit step would need more than {_MOST_STAGES:,} stages")
+            with np.errstate(all="ignore"):
+                error = self._try_stages(old, new, t, dt, count)
+            radius = self.explicit.spectral_radius(new, t, dt)
+            if (excess := dt * radius / stability_limit(count)) <= 1:
+                return error
+            if not excess < _MOST_STIFFENING:
+                raise StepFailure("the equation has become much stiffer within an explicit step")
+
+    def _try_stages(self, old: State, new: State, t: float, dt: float, count: int) -> float:
+        explicit, (stages, compared) = self.explicit, recursion(count)
         self.context.counts["stages"] += count
-        with np.errstate(all="ignore"):
-            explicit.begin(old, t, dt)
-            explicit.take(stages[:compared])
-            early, time = explicit.change(), stages[compared].time
-            explicit.take(stages[compared:])
-            distance = explicit.rms(explicit.change() - early / time)
-            repair = explicit.finish(new)
-        if dt * explicit.spectral_radius(new, t, dt) > stability_limit(count):
-            self.context.counts["stiffer"] += 1
-        return _ERROR_CONSTANT * distance + repair
+        explicit.begin(old, t, dt)
+        explicit.take(stages[:compared])
+        early = explicit.change() / stages[compared].time
+        explicit.take(stages[compared:])
+        distance = explicit.rms(explicit.change() - early)
+        return _ERROR_CONSTANT * distance + explicit.finish(new)
 
 
-def stages_for(stiffness: float) -> float:
-    """Return the fewest stages that are stable for Δt ρ. It may be infinite."""
+def stages_for(stiffness: float) -> int:
+    """Return the fewest stages that are stable for Δt ρ, or more than a step may have."""
     if not stiffness < _MOST_STAGES**2:
-        return math.inf
+        return _MOST_STAGES + 1
     count = max(_FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.55)))
     while stability_limit(count) < stiffness:
         count += 1
     return count
 
 
+@lru_cache(maxsize=1024)
 def stability_limit(count: int) -> float:
     """Return the largest Δt ρ for which this many stages are stable."""
     w0, _, first, second = _chebyshev(count, np.float64(count))

@@ -34,12 +34,8 @@ def _lanczos(graph: Graph, weights: np.ndarray) -> float:
 
     # The start is noise that does not depend on the ranks, with equal weight at every vertex.
     noise = np.modf(np.sin(1.0 + graph.file_numbers()) * 1e4)[0] / np.sqrt(graph.volumes)
-    vector, previous, diagonal, beside = (
-        noise / math.sqrt(inner(noise, noise)),
-        0 * noise,
-        [],
-        [0.0],
-    )
+    vector, previous = noise / math.sqrt(inner(noise, noise)), 0 * noise
+    diagonal, beside = [], [0.0]
     for _ in range(_ITERATIONS):
         following = graph.laplacian(weights, vector, image) - beside[-1] * previous
         diagonal.append(inner(following, vector))

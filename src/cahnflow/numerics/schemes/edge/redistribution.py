@@ -20,7 +20,6 @@ _TRACE = 1e-30  # which every neighbour counts as holding, so that empty ones sh
 _ROUND_OFF = 1e-13
 _LARGEST_REST = 1e-8
 _LARGEST_EXCESS = 0.05  # with more, the step has not followed the solution
-LOG = []
 
 
 class Redistribution:
@@ -35,12 +34,9 @@ class Redistribution:
     def restore(self, u: HaloVector, lower: float, upper: float) -> None:
         """Move mass until u is within the bounds, or raise StepFailure."""
         change, owned = self._change, u.owned[: self._owned]
-        log = []
-        LOG.append(log)
         for sweep in range(_SWEEPS + 1):
             excesses = lower - owned.min(initial=np.inf), owned.max(initial=-np.inf) - upper
             (excess,) = self._domain.combine([], [max(excesses)])
-            log.append(excess)
             if excess <= _ROUND_OFF or excess > _LARGEST_EXCESS or sweep == _SWEEPS:
                 break
             change.array[:] = 0

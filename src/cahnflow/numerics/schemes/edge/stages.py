@@ -8,6 +8,7 @@ import numpy as np
 
 from cahnflow.config.parsing.intervals import Interval
 from cahnflow.config.physics import stiffness
+from cahnflow.config.physics.step_costs import step_costs
 from cahnflow.config.physics.terms import Term
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.interrupts import check_for_signal
@@ -72,7 +73,7 @@ class EdgeStages:
             [kernel.bind(arrays | {"u": now.array, "next": then.array}) for kernel in kernels]
             for now, then in (self._u, self._u[::-1])
         ]
-        self.stage_cost = 1 / 2000
+        self.break_even = step_costs(equation, stencil.graph_size, wetting=bool(walls)).break_even
 
     def spectral_radius(self, x: State, t: float, dt: float) -> float:
         equation, (laplacian, fluxes) = self._scheme.equation, self._eigenvalues

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from cahnflow.config.physics.step_costs import GraphSize
 from cahnflow.core.geometry.simplices import Floats, Indices
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.simd import LANES, aligned_zeros
@@ -51,7 +52,13 @@ class Stencil:
         self.structured = len({*np.concatenate(self.comm.allgather(offsets))}) <= _MOST_OFFSETS
         """Whether each column's neighbours are consecutive. All ranks agree on it."""
         degrees = graph.sum_at_vertices(ends, np.ones(len(ends)))[:owned]
-        self.entries_per_vertex = graph.domain.total(degrees) / self.comm.allreduce(owned)
+        vertices = self.comm.allreduce(owned)
+        self.graph_size = GraphSize(
+            graph.domain.dimension,
+            vertices,
+            graph.domain.total(degrees) / vertices,
+            self.structured,
+        )
         windows = np.arange(owned) // _SORTING_WINDOW
         self.order = np.lexsort((numbers[:owned],) if self.structured else (degrees, windows))
         """The graph's vertex at each of the stencil's places. Padding fills the last slice."""
