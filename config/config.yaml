@@ -8,7 +8,7 @@ studies:
     model: {epsilon: 0.001}
     initial: {kind: circles, radius: 0.2, centres: [[-0.2, 0], [0.2, 0]]}
     velocity: {kind: expression, value: ["100*y", "-100*x"]}
-    time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 12}
+    time: {step: 1e-3, end: 0.1, snapshots: [0.025, 0.05, 0.075], frames: 12, method: auto}
     sweep:
       scheme.name: &schemes [edge-upw, dg-upw, fem]
 
@@ -17,7 +17,7 @@ studies:
     mesh: {shape: rectangle, size: [1, 1], cells: 50}
     model: {epsilon: 0.01}
     initial: {kind: circles, radius: 0.2, centres: [[0.3, 0.5], [0.7, 0.5]]}
-    time: {step: 1e-6, end: 1e-3, frames: 5}
+    time: {step: 1e-6, end: 1e-3, frames: 5, method: auto}
     sweep:
       scheme.name: *schemes
 
@@ -27,7 +27,7 @@ studies:
     model: {epsilon: 0.005, peclet: 10}
     initial: {kind: random, low: 0.49, high: 0.51, seed: 0}
     velocity: {kind: cavity, lid: "x*(2-x)"}
-    time: {step: 1e-3, end: 2, snapshots: [1], frames: 10}
+    time: {step: 1e-3, end: 2, snapshots: [1], frames: 10, method: auto}
     sweep:
       scheme.name: *schemes
 
@@ -35,7 +35,7 @@ studies:
   convergence:
     <<: *aggregation
     model: {epsilon: 0.02}
-    time: {step: 1e-6, end: 1e-4}
+    time: {step: 1e-6, end: 1e-4, method: auto}
     sweep:
       scheme.name: [edge-upw, dg-upw, fem, dg-sip]
       mesh.cells: [16, 32, 64]

@@ -5,7 +5,7 @@ studies:
     model: {epsilon: 0.015, mobility: constant}
     initial: {kind: circles, radius: 0.25, centres: [[0.5, 0]]}
     scheme: edge-upw
-    time: {step: 1e-3, end: 10, adaptive: true, tolerance: 3e-3}
+    time: {step: 1e-3, end: 10, adaptive: true, tolerance: 3e-3, method: auto}
     sweep:
       boundary.contact_angle.bottom: [60, 120]
 
@@ -19,4 +19,4 @@ studies:
       inflow: {left: "0.5 + 0.5*tanh((0.2 - abs(y - 0.5)) / 0.06)"}
       outflow: [right]
     scheme: edge-upw
-    time: {step: 0.05, end: 3, snapshots: [1]}
+    time: {step: 0.05, end: 3, snapshots: [1], method: auto}

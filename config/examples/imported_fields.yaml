@@ -5,6 +5,6 @@ studies:
     model: {epsilon: 0.05, peclet: 20}
     initial: {kind: file, file: data/swirl.vtu, field: concentration}
     velocity: {kind: file, file: data/swirl.vtu}
-    time: {step: 0.025, end: 1}
+    time: {step: 0.025, end: 1, method: auto}
     sweep:
       scheme.name: [edge-upw, dg-upw, fem, dg-sip]

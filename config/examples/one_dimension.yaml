@@ -4,7 +4,7 @@ studies:
     mesh: {shape: interval, size: 1, cells: 50}
     model: {epsilon: 0.02, mobility: constant}
     initial: {kind: expression, value: "clip(2*x - 0.5, 0, 1)"}
-    time: {step: 0.02, end: 4, snapshots: [0.04, 0.2]}
+    time: {step: 0.02, end: 4, snapshots: [0.04, 0.2], method: auto}
     sweep:
       scheme.name: [edge-upw, dg-upw]
       mesh.cells: [50, 100, 200]

@@ -11,7 +11,7 @@ studies:
     initial: {kind: random, distribution: normal, mean: -0.2, deviation: 0.05}
     boundary: {periodic: [x, y]}
     scheme: edge-upw
-    time: {step: 2, end: 100}
+    time: {step: 2, end: 100, method: auto}
     sweep:
       parameters.skew: [0, 0.9]
 
@@ -21,7 +21,7 @@ studies:
     model: {epsilon: 0.05, potential: {kind: flory-huggins, chi: 3}, mobility: constant}
     initial: {kind: random, low: 0.4, high: 0.6}
     scheme: edge-upw
-    time: {step: 1e-3, end: 0.05}
+    time: {step: 1e-3, end: 0.05, method: auto}
 
   # A source that is made to fit a known solution, and errors against that.
   reaction:
@@ -33,7 +33,7 @@ studies:
       source: "(0.1*pi^2 * (1 + 0.01*pi^2) - 1) * (u - 0.5)"
     initial: {kind: expression, value: "0.5 + 0.3*cos(pi*x)"}
     scheme: edge-upw
-    time: {step: 0.02, end: 1}
+    time: {step: 0.02, end: 1, method: auto}
     sweep:
       mesh.cells: [8, 16]
     reference: {exact: "0.5 + 0.3*exp(-t)*cos(pi*x)"}

@@ -12,7 +12,7 @@ studies:
       - {scheme.file: streamline_diffusion.py, scheme.options.delta: 0.25}
       - {scheme.name: fem}
       - {scheme.name: dg-sip}
-      - {scheme.name: edge-upw}
+      - {scheme.name: edge-upw, time.method: auto}
     sweep:
       together:
         mesh.cells: [16, 32, 64]

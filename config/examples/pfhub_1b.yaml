@@ -13,11 +13,10 @@ studies:
         0.5 + 0.01 * (cos(0.105*x) * cos(0.11*y) + (cos(0.13*x) * cos(0.087*y))^2
         + cos(0.025*x - 0.15*y) * cos(0.07*x - 0.02*y))
     scheme: edge-upw
-    solver: {tolerance: 1e-7} # far below the time error; the mass is kept regardless
-    ranks: 2
     time:
       step: 0.01
       end: 1000
       snapshots: [5, 10, 20, 100, 200, 500]
+      method: auto
       adaptive: true
       tolerance: 3e-3

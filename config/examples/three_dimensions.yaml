@@ -5,7 +5,7 @@ studies:
     model: {epsilon: 0.06, peclet: 50}
     initial: {kind: circles, radius: 0.3, centres: [[0.5, 0.5, 0.6]]}
     velocity: {kind: cavity} # the top side, z = 1, slides along x
-    time: {step: 0.05, end: 0.5}
+    time: {step: 0.05, end: 0.5, method: auto}
     sweep:
       scheme.name: [edge-upw, fem, dg-sip] # dg-upw needs a mesh by Gmsh, as below
 

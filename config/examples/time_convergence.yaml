@@ -4,7 +4,7 @@ studies:
     mesh: {shape: rectangle, cells: 12}
     model: {epsilon: 0.05}
     initial: {kind: expression, value: "0.5 + 0.3*cos(pi*x)*cos(pi*y)"}
-    time: {step: 1e-3, end: 0.016}
+    time: {step: 1e-3, end: 0.016, method: auto}
     sweep:
       scheme.name: [edge-upw, dg-upw, fem, dg-sip]
       time.step: [2e-3, 1e-3, 5e-4]

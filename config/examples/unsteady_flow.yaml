@@ -7,7 +7,7 @@ studies:
     velocity:
       kind: expression
       value: ["cos(pi*t) * sin(pi*x)^2 * sin(2*pi*y)", "-cos(pi*t) * sin(2*pi*x) * sin(pi*y)^2"]
-    time: {step: 0.025, end: 1, snapshots: [0.5]}
+    time: {step: 0.025, end: 1, snapshots: [0.5], method: auto}
     sweep:
       scheme.name: [edge-upw, dg-upw, fem, dg-sip]
       model.mobility: [degenerate, constant, none]

@@ -1,6 +1,5 @@
 """`cahnflow check` validates a study file, and lists its runs with their estimated cost."""
 
-import gc
 from pathlib import Path
 
 from cahnflow.cli.display import format_memory, format_review, format_table
@@ -17,7 +16,6 @@ _MAX_RUNS, _MAX_MODELS = 500, 6
 
 
 def main(study: Path, assignments: list[str]) -> None:
-    gc.set_threshold(50_000)  # a large plan creates many objects, but no garbage
     plan = plan_file(study, assignments=assignments)
     reviews = {name: review(plan, entry) for name, entry in plan.studies.items()}
     for name, found in reviews.items():

@@ -7,6 +7,6 @@ studies:
     model: {epsilon: 0.02, peclet: 100}
     initial: {kind: circles, radius: 0.2, centres: [[0.5, 0.7]]}
     velocity: {kind: expression, value: ["sin(pi*x)*cos(pi*y)", "-cos(pi*x)*sin(pi*y)"]}
-    time: {step: 0.01, end: 1, snapshots: [0.5], frames: 10}
+    time: {step: 0.01, end: 1, snapshots: [0.5], frames: 10, method: auto}
     sweep: # every combination is run
       scheme.name: [edge-upw, dg-upw, fem] # bounded and sharp; bounded; sharp

@@ -21,11 +21,13 @@ PROTOTYPE = {
 }
 
 
-@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize(("method", "levels"), [("sdirk2", 2), ("auto", 3)])
 @pytest.mark.parametrize(("peclet", "square"), PROTOTYPE)
-def test_second_order_on_the_cellular_drop(solve, tmp_path, peclet, square, levels):
+def test_second_order_on_the_cellular_drop(solve, tmp_path, peclet, square, method, levels):
     runs = [
-        solve(**cellular_drop(save_mesh(tmp_path / f"{n}.vtu", square(n)), peclet, n))
+        solve(
+            **cellular_drop(save_mesh(tmp_path / f"{n}.vtu", square(n)), peclet, n, method=method)
+        )
         for n in (24, 48, 96)[:levels]
     ]
     errors = np.array([*map(error, runs)])

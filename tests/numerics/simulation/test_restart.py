@@ -49,8 +49,9 @@ def assert_as_uninterrupted(tmp_path_factory):
             (3, 1, 2),
         ),
         (LONG | {"scheme": "edge-upw", "time": {"step": 4e-4, "end": 0.4}}, (2, 1, 1)),
+        ({"scheme": "edge-upw", "time": ADAPTIVE | {"method": "auto", "end": 3}}, (2, 3, 1)),
     ],
-    ids=["dg-upw", "fem", "dg-sip", "edge-upw"],
+    ids=["dg-upw", "fem", "dg-sip", "edge-upw", "auto"],
 )
 def test_kills_at_random_moments_with_the_ranks_changed(
     plan, sections, ranks, assert_as_uninterrupted

@@ -26,7 +26,12 @@ LONG_STEPS = {"step": 0.04, "end": 0.16}
 @pytest.mark.parametrize("peclet", [100, 3])
 @pytest.mark.parametrize(
     ("scheme", "method", "counts"),
-    [("edge-upw", "sdirk2", [6, 24, 48]), ("fem", "sdirk2", [24]), ("fem", "eyre", [60, 250])],
+    [
+        ("edge-upw", "sdirk2", [6, 24, 48]),
+        ("edge-upw", "auto", [6, 24]),
+        ("fem", "sdirk2", [24]),
+        ("fem", "eyre", [60, 250]),
+    ],
 )
 def test_the_estimate_on_the_cellular_drop(solve, peclet, scheme, method, counts):
     def drop(steps, **time):
@@ -48,7 +53,12 @@ def test_the_estimate_sees_pure_transport(solve):
 
 @pytest.mark.parametrize(
     ("scheme", "method", "within"),
-    [("fem", "eyre", 0.05), ("fem", "sdirk2", 0.01), ("edge-upw", "sdirk2", 0.01)],
+    [
+        ("fem", "eyre", 0.05),
+        ("fem", "sdirk2", 0.01),
+        ("edge-upw", "sdirk2", 0.01),
+        ("edge-upw", "chebyshev", 0.01),
+    ],
 )
 def test_adaptive_steps_follow_a_growing_mode(solve, scheme, method, within):
     run = solve(**GROWING, scheme=scheme, time=LONG_STEPS | {"adaptive": True, "method": method})

@@ -4,6 +4,7 @@ from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.scalars import value_at
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import phases
+from cahnflow.config.physics.stiffness import has_bounded_stiffness
 from cahnflow.config.settings.case import Case, Circles, Noise, NoVelocity
 from cahnflow.config.settings.parameters import formulas_in
 from cahnflow.config.settings.schemes import REGISTERED
@@ -14,6 +15,12 @@ def check_physics(case: Case) -> None:
     equation, start = Equation(case.model, case.parameters), case.initial
     if any(equation.singular_ends):
         _check_logarithm(case, equation)
+    if not (case.method_traits.implicit or has_bounded_stiffness(equation)):
+        raise KeyedError(
+            "time.method",
+            f"{case.time_method} is explicit, and no explicit step is stable where the second "
+            "derivative of model.potential has no bound, as for a logarithm. Use auto or sdirk2.",
+        )
     if isinstance(start, Noise):
         ends = (start.low, start.high) if start.mean is None else (start.mean, start.mean)
         equation.check_start(*ends)

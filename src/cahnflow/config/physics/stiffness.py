@@ -20,7 +20,7 @@ _SLACK = 0.02  # the scaled mobility and F'' have sizes near 1
 _UNBOUNDED = 1e4
 
 
-def largest_mobility(equation: Equation, values: Interval = RANGE) -> float:
+def _largest_mobility(equation: Equation, values: Interval = RANGE) -> float:
     """Return a bound on the diffusivity times the mobility, over these values of û."""
     if not equation.mobility:
         return equation.diffusivity * (0.25 if equation.degenerate else 1.0)
@@ -28,14 +28,23 @@ def largest_mobility(equation: Equation, values: Interval = RANGE) -> float:
     return equation.diffusivity * _maximum(equation.mobility, 0, values)
 
 
-def largest_second_derivative(equation: Equation, values: Interval = RANGE) -> float:
+def _largest_second_derivative(equation: Equation, values: Interval = RANGE) -> float:
     """Return a bound on F'' over these values of û, which is at least 0 and may be infinite."""
     return math.inf if any(equation.singular_ends) else _maximum(equation.potential, 2, values)
 
 
+def spectral_radius(
+    equation: Equation, eigenvalues: tuple[float, float], values: Interval = RANGE, walls: float = 0
+) -> float:
+    """Return ρ, given λ for mu and for the fluxes, and what walls add to F''."""
+    of_mu, of_fluxes = eigenvalues
+    local = _largest_second_derivative(equation, values) + walls
+    return _largest_mobility(equation, values) * of_fluxes * (equation.kappa * of_mu + local)
+
+
 def has_bounded_stiffness(equation: Equation) -> bool:
     """Return whether explicit steps can be stable, which a logarithm rules out."""
-    return largest_second_derivative(equation) < _UNBOUNDED
+    return _largest_second_derivative(equation) < _UNBOUNDED
 
 
 @lru_cache(maxsize=1024)

@@ -108,7 +108,12 @@ def mass_balance(scheme: Scheme) -> Diagnostic:
     return measure
 
 
-DIAGNOSTICS = [extremes_and_mass, energy, derived_extremes, interface, mass_balance]
+def of_scheme(scheme: Scheme) -> Diagnostic:
+    """Return the diagnostic of whatever the scheme measures about itself."""
+    return lambda new, old, phase, row: scheme.own_diagnostics(new)
+
+
+DIAGNOSTICS = [extremes_and_mass, energy, derived_extremes, interface, mass_balance, of_scheme]
 """The register of diagnostics, in the order in which they are measured."""
 
 

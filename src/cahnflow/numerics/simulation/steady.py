@@ -46,7 +46,7 @@ class SteadyStop(Observer):
             steps, before, changes = divided([(t + length, length)], _STEPS_OF_A_LENGTH), state, []
             t, dt, u = t + length, 2 * dt, state["u"].copy()
             try:
-                for state in self._side.side_steps(before, steps):
+                for state in self._side.for_long_steps().side_steps(before, steps):
                     changes.append(self._side.norms.rms(state["u"] - u))
                     u[:] = state["u"]
             except StepFailure:

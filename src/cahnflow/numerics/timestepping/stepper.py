@@ -25,6 +25,7 @@ class Stepper:
     def __init__(
         self, case: Case, domain: Domain, sides: Sides, flow: Flow | None, *, quiet: bool = False
     ) -> None:
+        self._flow = flow
         kind = importlib.import_module(f"{__package__}.{case.time_method}").METHOD
         equation = Equation(case.model, case.parameters)
         promised = guaranteed_bounds(case, equation)
@@ -64,8 +65,21 @@ class Stepper:
             yield new
             old, new = new, old
 
+    def for_long_steps(self) -> "Stepper":
+        """Return a stepper for side steps of any length, which explicit stages cannot afford."""
+        return self if self.context.case.method_traits.implicit else self._with_auto
+
     def close(self) -> None:
         self.method.close()
+        if "_with_auto" in vars(self):
+            self._with_auto.close()
+
+    @cached_property
+    def _with_auto(self) -> "Stepper":
+        case, scheme = self.context.case, self.scheme
+        time = case.time.model_copy(update={"method": "auto"})
+        case = case.model_copy(update={"time": time})
+        return Stepper(case, scheme.domain, scheme.sides, self._flow, quiet=True)
 
     @cached_property
     def _side_states(self) -> list[State]:

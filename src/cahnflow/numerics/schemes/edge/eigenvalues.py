@@ -13,7 +13,7 @@ _ITERATIONS = 48
 _SAFETY = 1.01  # Lanczos's method converges from below, here to a few parts in a thousand
 
 
-def largest_eigenvalue(graph: Graph, *, positive: bool) -> float:
+def largest_eigenvalue(graph: Graph, *, positive: bool = False) -> float:
     """Return a bound on the eigenvalues. With `positive`, edges of negative weight are left out.
 
     A mobility that varies can switch off just those edges, which makes the eigenvalue larger.

@@ -6,6 +6,8 @@ room. A neighbour that is overdrawn does the same in the next sweep, so a defici
 the mass. What the sweeps leave must be tiny, and is spread over all the interfaces.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cahnflow.core.geometry.simplices import Floats, Indices
@@ -28,7 +30,7 @@ class Redistribution:
     def __init__(self, stencil: Stencil, domain: Domain) -> None:
         self._domain, self._change, self._owned = domain, stencil.vector(), len(stencil.order)
         names = "starts", "neighbours", "places", "weights", "volumes"
-        self._arrays = [stencil.arrays[name] for name in names]
+        self._arrays = tuple(stencil.arrays[name] for name in names)
         self._volumes = stencil.arrays["volumes"][: self._owned]
 
     def restore(self, u: HaloVector, lower: float, upper: float) -> None:
@@ -40,7 +42,7 @@ class Redistribution:
             if excess <= _ROUND_OFF or excess > _LARGEST_EXCESS or sweep == _SWEEPS:
                 break
             change.array[:] = 0
-            _sweep(u.array, self._owned, lower, upper, *self._arrays, change.array)
+            _sweep(u.array, self._owned, lower, upper, self._arrays, change.array)
             change.add_halo_to_owners()
             u.owned += change.owned
             u.update_halo()
@@ -59,19 +61,9 @@ class Redistribution:
 
 
 @kernel
-def _sweep(
-    u: Floats,
-    owned: int,
-    lower: float,
-    upper: float,
-    starts: Indices,
-    neighbours: Indices,
-    places: Indices,
-    weights: Floats,
-    volumes: Floats,
-    change: Floats,
-) -> None:
+def _sweep(u: Floats, owned: int, lower: float, upper: float, stencil: Any, change: Floats) -> None:
     """Add to `change` what one sweep does to u."""
+    starts, neighbours, places, weights, volumes = stencil
     for i in range(owned):
         if lower - _ROUND_OFF <= u[i] <= upper + _ROUND_OFF:
             continue

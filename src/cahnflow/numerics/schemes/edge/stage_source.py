@@ -55,7 +55,7 @@ class StageSource:
 
     def begin(self, u: Floats, t: float, dt: float) -> None:
         """Prepare the step from u that ends at `t`."""
-        self._u, self._t, self._dt = u, t, dt
+        self._u, self._t, self._dt, self._source.undefined = u, t, dt, None
         if self._source.reacts:
             self._numbers[:2] = t - dt, dt
         else:
@@ -75,8 +75,7 @@ class StageSource:
         return -float(self._volumes @ excess)
 
     def undefined(self, u: Floats, t: float) -> str | None:
-        """Say where the source has no value for this u, if it has none somewhere."""
-        self._source.undefined = None
+        """Say where the source has had no value in this step, or has none at its end."""
         self._at(u, t)
         return self._source.undefined
 

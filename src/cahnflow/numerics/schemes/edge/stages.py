@@ -39,7 +39,7 @@ class EdgeStages:
         self._stencil = stencil = domain.shared(Stencil, lambda: Stencil(graph))
         self._owned, factor = len(stencil.order), upwinding_factor(equation)
         varies = bool(equation.degenerate or factor)
-        self._eigenvalues = [largest_eigenvalue(graph, positive=p) for p in (False, varies)]
+        self._eigenvalues = largest_eigenvalue(graph), largest_eigenvalue(graph, positive=varies)
         self._source = scheme.source and StageSource(scheme.source, equation, stencil)
         self._redistribution = Redistribution(stencil, domain)
         self._wall_stiffness = 0.0
@@ -76,17 +76,17 @@ class EdgeStages:
         self.break_even = step_costs(equation, stencil.graph_size, wetting=bool(walls)).break_even
 
     def spectral_radius(self, x: State, t: float, dt: float) -> float:
-        equation, (laplacian, fluxes) = self._scheme.equation, self._eigenvalues
-        values = stiffness.RANGE
+        equation, values = self._scheme.equation, stiffness.RANGE
         if not all(self._scheme.kept_ends):
             # The stages overshoot a little. Coarse ends let the bounds on the terms be reused.
             beyond = self._domain.combine([], [-x["u"].min(initial=0), x["u"].max(initial=1) - 1])
             below, above = (math.ceil(16 * (1.1 * excess + 0.03)) / 16 for excess in beyond)
             values = Interval(-below, 1 + above)
-        local = stiffness.largest_second_derivative(equation, values) + self._wall_stiffness
-        mobility = stiffness.largest_mobility(equation, values)
+        radius = stiffness.spectral_radius(
+            equation, self._eigenvalues, values, self._wall_stiffness
+        )
         decay = self._domain.largest(self._source.decay(x["u"], t, dt)) if self._source else 0.0
-        return mobility * fluxes * (equation.kappa * laplacian + local) + max(decay, 0)
+        return radius + max(decay, 0)
 
     def begin(self, old: State, t: float, dt: float) -> None:
         self._old, self._t, self._dt, self._count = old, t, dt, 0

@@ -69,7 +69,7 @@ class Stencil:
         shared.update_halo()
         volumes[:], inverses[:owned] = shared.array, graph.inverse_volumes[self.order]
         slices = _diagonal_slices if self.structured else _gathered_slices
-        self.arrays = slices(self.size // LANES, rows, columns, weights) | {
+        self.arrays: dict[str, np.ndarray] = slices(self.size // LANES, rows, columns, weights) | {
             "slices": np.array([self.size // LANES], dtype=np.int32),
             "volumes": volumes,
             "inverse_volumes": inverses,
@@ -93,7 +93,7 @@ class Stencil:
         numbers.owned[self.order] = first + np.arange(len(self.order))
         numbers.update_ghosts()
         ends = numbers.array.astype(np.int32)[ends]
-        entries = [ends.ravel(), ends[:, ::-1].ravel(), np.repeat(weights, 2)]
+        entries: list[np.ndarray] = [ends.ravel(), ends[:, ::-1].ravel(), np.repeat(weights, 2)]
         if self.comm.size > 1:
             owners = np.searchsorted(firsts, entries[0], side="right") - 1
             parcels = [[part[owners == rank] for part in entries] for rank in range(self.comm.size)]
