@@ -55,6 +55,7 @@ class Domain:
             self.local.points,
             self.vertex_numbers.astype(np.int64),
         )
+        self.local = SimplexMesh(self.local.points, geometry.dofmaps[0])  # which frees a copy
         parts = self.mesh.topology._cpp_object, geometry._cpp_object
         self.mesh = dolfinx.mesh.Mesh(
             dolfinx.cpp.mesh.Mesh_float64(self.comm, *parts), ufl.Mesh(element)
