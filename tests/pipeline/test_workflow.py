@@ -1,6 +1,7 @@
 """The whole workflow runs once, and each kind of change then reruns only what it affects."""
 
 import os
+import re
 import shutil
 import zipfile
 
@@ -10,9 +11,9 @@ import pytest
 
 import cahnflow
 from cahnflow.planning.planner import plan_file
-from support.cases import ROOT, random_mesh, save_mesh
+from support.cases import ROOT, random_mesh, save_mesh, small_case
 from support.checkout import Checkout
-from support.processes import cli, jobs_of_dry_run, snakemake, solves_of_dry_run
+from support.processes import cli, jobs_of_dry_run, snakemake, solves_of_dry_run, write_study
 
 STUDY = """\
 checkpoint_seconds: 600
@@ -293,3 +294,12 @@ def test_a_bad_study_gets_one_message_and_no_job(tmp_path):
         assert printed.count("study.yaml: line 6: duplicate key 'peclet'") == 1
         assert "Traceback" not in printed
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.slow
+def test_a_parallel_solve_takes_its_cores_before_longer_serial_ones(tmp_path):
+    studies = {"long": small_case(time={"step": 1e-6, "end": 1}), "wide": small_case(ranks=2)}
+    write_study(tmp_path, studies)
+    solves = re.findall(r"rule solve:\n((?:    .*\n)+)", snakemake(tmp_path, *RUN, "--dry-run"))
+    priority = {"threads: 2" in job: int(re.findall(r"priority: (\d+)", job)[0]) for job in solves}
+    assert priority[True] > priority[False]

@@ -8,7 +8,7 @@ rule solve:
         RESULTS.job_log("solve", "{batch}"),
     benchmark:
         RESULTS.benchmark("solve", "{batch}")
-    priority: lambda wildcards: round(spec("solve", wildcards).cost.seconds)
+    priority: solve_priority
     conda:
         ENVIRONMENT
     threads: lambda wildcards: SITE.threads(spec("solve", wildcards))

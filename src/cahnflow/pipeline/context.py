@@ -4,7 +4,6 @@ The store alone records what is done. So the DAG has jobs only for pending tasks
 are receipts: empty marker files, which Snakemake may delete as it likes.
 """
 
-import gc
 import json
 import os
 import sys
@@ -60,7 +59,6 @@ class Context:
         variable = f"CAHNFLOW_ORDERS_{digest(workflow.module_name)}"
         self._in_job = workflow.in_cluster_job and variable in os.environ
         if not self._in_job:
-            gc.set_threshold(50_000)  # a large plan is many objects, and no garbage
             with stopping_jobs(), _exiting_on_input_error():
                 self.plan = _make_plan(workflow, config)
             invocation = os.environ.pop(INVOCATION_VARIABLE, None) or new_invocation()

@@ -5,9 +5,11 @@ import pickle
 import sys
 
 from cahnflow.core.errors import InputError
+from cahnflow.core.runtime.garbage import skip_final_collection
 from cahnflow.planning.input_checks.requests import answer
 
 if __name__ == "__main__":
+    skip_final_collection()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # libraries print
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]

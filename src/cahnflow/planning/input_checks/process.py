@@ -14,9 +14,7 @@ from importlib import import_module, metadata
 from typing import Any
 
 from cahnflow.core.errors import InputError
-from cahnflow.core.runtime.cache import cache_folder
-from cahnflow.core.runtime.checksums import DamagedError, read_checked, write_checked
-from cahnflow.core.runtime.digests import digest
+from cahnflow.core.runtime.cache import remembered
 from cahnflow.io.provenance.dependencies import code_digest, files_behind
 
 _READERS = ("vtk", "pyvista", "meshio", "gmsh", "h5py", "pillow", "numpy", "scipy", "fenics-basix")
@@ -25,15 +23,11 @@ _READERS = ("vtk", "pyvista", "meshio", "gmsh", "h5py", "pillow", "numpy", "scip
 def ask(question: str, identity: Any, *arguments: Any) -> Any:
     """Return the answer to a request, cached under `identity`. Errors are raised, not cached."""
     code = code_digest(files_behind("input_checks"))
-    path = (
-        cache_folder("input_checks")
-        / f"{digest(question, identity, code, _library_versions())}.json"
+    return remembered(
+        "input_checks",
+        [question, identity, code, _library_versions()],
+        lambda: _answer(question, *arguments),
     )
-    try:
-        return read_checked(path)["answer"]
-    except DamagedError:  # or it was never asked
-        write_checked(path, {"answer": (answer := _answer(question, *arguments))}, durable=False)
-        return answer
 
 
 @atexit.register
