@@ -3,6 +3,7 @@
 from cahnflow.config.parsing import limits
 from cahnflow.config.settings.boundary import ALL
 from cahnflow.config.settings.case import (
+    Block,
     Case,
     Cavity,
     Circles,
@@ -13,6 +14,7 @@ from cahnflow.config.settings.case import (
     VelocityFormula,
 )
 from cahnflow.config.settings.parameters import check_formulas
+from cahnflow.config.settings.schemes import REGISTERED, WeakFormSettings
 from cahnflow.config.settings.section import KeyedError
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.core.errors import InputError, excerpt, suggest
@@ -41,6 +43,38 @@ def check_case(case: Case, size: MeshSize) -> None:
         )
     check_formulas(case)
     _check_sides(case, size)
+    if case.scheme.is_series:
+        _check_series(case)
+
+
+def _check_series(case: Case) -> None:
+    """Refuse what a trigonometric series cannot represent, and name the schemes that can."""
+    mesh, boundary, name = case.mesh, case.boundary, case.scheme.name
+    others = {other: kind for other, kind in REGISTERED.items() if not kind.is_series}
+    choose = f"or choose a scheme from: {', '.join(others)}."
+    if not (isinstance(mesh, Block) and mesh.is_structured):
+        raise KeyedError(
+            "mesh",
+            f"{name} needs the grid of a built-in interval, rectangle or box. Give one with "
+            f"mesh.cells, {choose}",
+        )
+    if any(angle != 90 for angle in boundary.contact_angle.values()):
+        raise KeyedError(
+            "boundary.contact_angle",
+            f"the cosines of {name} meet every wall at 90°. Leave the angle out, {choose}",
+        )
+    if boundary.is_open:
+        raise KeyedError(
+            "boundary.inflow" if boundary.inflow else "boundary.outflow",
+            f"{name} has only walls and periodic sides. Use boundary.periodic, {choose}",
+        )
+    if case.scheme.degree != 1:
+        able = (other for other, kind in others.items() if issubclass(kind, WeakFormSettings))
+        raise KeyedError(
+            "scheme.degree",
+            f"{name} has modes, and no polynomial degree. Set scheme.degree: 1 and raise "
+            f"mesh.cells, or choose a scheme from: {', '.join(able)}.",
+        )
 
 
 def _check_sides(case: Case, size: MeshSize) -> None:
@@ -84,21 +118,36 @@ def initial_noise_differs(run: Case, reference: Case) -> bool:
     return isinstance(run.initial, Noise) and (run.mesh != reference.mesh or len(by_cell) > 1)
 
 
+def _same_bounds(size: MeshSize, other: MeshSize) -> bool:
+    axes = zip(size.bounds, other.bounds, strict=False)
+    return all(abs(a - c) + abs(b - d) <= 1e-6 * (b - a) for (a, b), (c, d) in axes)
+
+
 def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) -> None:
-    """Refuse a reference unless it is finer in space or in time, and coarser in neither."""
+    """Refuse a reference unless it is finer in space or in time, and coarser in neither.
+
+    A series may have fewer cells than its runs. Once it is solved, its modes show if they suffice.
+    """
     if run.time.end != reference.time.end or run.time.steady or reference.time.steady:
         raise InputError(
             "errors compare final fields, so both need one time.end and no time.steady."
         )
     if run.model.range != reference.model.range:
         raise InputError("it has another model.range than its runs.")
-    if size.dimension != fine.dimension or abs(size.volume - fine.volume) > 0.2 * size.volume:
+    series = [case.scheme.is_series for case in (run, reference)]
+    if (
+        size.dimension != fine.dimension
+        or abs(size.volume - fine.volume) > 0.2 * size.volume
+        or (any(series) and not _same_bounds(size, fine))
+    ):
         raise InputError("it has another domain than its runs. Change only how fine its mesh is.")
     # Two adaptive runs differ by their tolerance; an adaptive and a fixed one cannot be ranked.
     ranked = run.time.adaptive == reference.time.adaptive
     key = "tolerance" if run.time.adaptive else "step"
     in_time = getattr(reference.time, key) / getattr(run.time, key) if ranked else 1.0
     in_space = fine.h / size.h
+    if reference.scheme.is_series:
+        in_space = min(in_space, 1.0) if run.scheme.is_series else 0.0
     if max(in_space, in_time) > 1 + 1e-9 or (ranked and min(in_space, in_time) > 1 - 1e-9):
         raise InputError(
             f"it is no finer than its runs: it has h = {fine.h:.4g} and time.{key} = "

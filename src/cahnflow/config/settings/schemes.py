@@ -37,6 +37,8 @@ class SchemeSettings(Section):
     """Whether the scheme fails to converge on some patterns of cells."""
     cells_across_interface: ClassVar[tuple[float, ...]] = (1.9, 1.5)
     """The fewest cells across an interface that avoid mesh pinning, for each degree."""
+    is_series: ClassVar[bool] = False
+    """Whether u is a trigonometric series, which needs a structured box and runs on one rank."""
     name: str
     degree: Literal[1, 2] = 1
     """The polynomial degree of the chemical potential, and of u unless it is cellwise constant."""
@@ -159,6 +161,16 @@ class EdgeUpwSettings(SchemeSettings):
     """The degree of u and of the chemical potential."""
 
 
+class SpectralSettings(SchemeSettings):
+    """The spectral scheme, for a built-in structured interval, rectangle or box."""
+
+    module = "spectral"
+    methods = ("etdrk4",)
+    is_series = explicit_transport = True
+    cells_across_interface = (2.0,)
+    name: Literal["spectral"]
+
+
 def _folded(given: Any) -> Any:
     return fold_keys(given) if isinstance(given, dict) else given
 
@@ -190,7 +202,9 @@ class SchemeFile(UserFile, WeakFormSettings):
 
 
 SCHEMES = TaggedUnion(
-    "name", DgUpwSettings, FemSettings, DgSipSettings, EdgeUpwSettings, untagged=SchemeFile
+    "name",
+    *(DgUpwSettings, FemSettings, DgSipSettings, EdgeUpwSettings, SpectralSettings),
+    untagged=SchemeFile,
 )
 REGISTERED = {
     name: variant for name, variant in SCHEMES.by_tag.items() if issubclass(variant, SchemeSettings)

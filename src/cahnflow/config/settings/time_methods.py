@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-MethodName = Literal["eyre", "sdirk2", "chebyshev", "auto"]
+MethodName = Literal["eyre", "sdirk2", "chebyshev", "auto", "etdrk4"]
 """The name of a module in `numerics.timestepping`, whose `METHOD` is the implementation."""
 
 
@@ -49,6 +49,13 @@ class AutoTraits(MethodTraits):
     relative_cost = Sdirk2Traits.relative_cost
     most_adaptive_steps = Sdirk2Traits.most_adaptive_steps
     explicit = True
+
+
+class Etdrk4Traits(MethodTraits):
+    name = "etdrk4"
+    order = 2
+    relative_cost = 1.0
+    most_adaptive_steps = 1_000
 
 
 def method_traits(name: str) -> type[MethodTraits]:

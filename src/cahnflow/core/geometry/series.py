@@ -1,0 +1,53 @@
+"""The trigonometric series through a field's values on a structured box, at any points.
+
+Summing all modes at each point would take too long. So the series is summed by FFT on a much finer
+grid, and a quintic spline is drawn through that. Its error is far below the series' highest modes.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import NdBSpline, make_interp_spline
+
+from cahnflow.core.geometry.fourier import FourierGrid
+from cahnflow.core.geometry.simplices import CellField, Floats
+
+_DEGREE = 5
+_FINE_POINTS = 2**20
+_LEAST_REFINEMENT, _MOST_REFINEMENT = 2, 32
+_MARGIN = 8  # fine intervals beyond each side, since a spline is less accurate near its ends
+
+
+class SeriesField:
+    """The series through the vertex values of a field on a built-in structured mesh."""
+
+    def __init__(self, field: CellField, periodic: Collection[int]) -> None:
+        self.grid = grid = FourierGrid.of(field.mesh, periodic)
+        values = np.empty(grid.shape)
+        values.flat[grid.numbers(field.mesh.points)[field.mesh.cells]] = field.values
+        affordable = int((_FINE_POINTS / values.size) ** (1 / values.ndim))
+        factor, knots = min(max(affordable, _LEAST_REFINEMENT), _MOST_REFINEMENT), []
+        for axis in grid.axes:  # each in turn is the first, and then goes to the back
+            places = np.arange(-_MARGIN, factor * grid.divisions[axis] + _MARGIN + 1)
+            period = values if axis in periodic else np.concatenate([values, values[-2:0:-1]])
+            fine = _refined(period, factor).take(places, axis=0, mode="wrap")
+            spline = make_interp_spline(places * grid.spacings[axis] / factor, fine, _DEGREE)
+            values = np.moveaxis(spline.c, 0, -1)
+            knots.append(spline.t)
+        self._spline = NdBSpline(tuple(knots), values, _DEGREE)
+
+    def values_at(self, points: Floats) -> Floats:
+        return np.asarray(self._spline(points))
+
+    def gradients_at(self, points: Floats) -> Floats:
+        orders = np.eye(points.shape[1], dtype=int)
+        return np.column_stack([self._spline(points, nu=order) for order in orders])
+
+
+def _refined(period: Floats, factor: int) -> Floats:
+    """Return the Fourier interpolant of one period along the first axis, at more points."""
+    modes = fft.rfft(period, axis=0, norm="forward")
+    if len(period) % 2 == 0:
+        modes[-1] /= 2  # the Nyquist mode now has a conjugate of its own
+    return np.asarray(fft.irfft(modes, factor * len(period), axis=0, norm="forward"))

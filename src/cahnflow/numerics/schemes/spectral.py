@@ -1,0 +1,148 @@
+"""spectral: collocation with a trigonometric series, at the vertices of a structured box.
+
+    du/dt = div(M(u) grad mu) / Pe + s        mu = F'(u) - kappa Δu
+
+Derivatives are those of the series, and products are taken at the grid points. Without a flow and a
+source that is a gradient flow of `free_energy`, whatever the aliasing. A state holds u at the
+vertices, which determines the series. docs/spectral.md has the details.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cahnflow.config.settings.schemes import SpectralSettings
+from cahnflow.core.errors import InputError
+from cahnflow.core.geometry.fourier import Modes
+from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.domain.flow import Flow
+from cahnflow.numerics.schemes.compiled import Compiled
+from cahnflow.numerics.schemes.fourier.advection import Advection
+from cahnflow.numerics.schemes.fourier.vertices import Vertices
+from cahnflow.numerics.schemes.scheme import LocalField, Problem, Scheme, phase_fields
+from cahnflow.numerics.schemes.state import State
+
+
+class Series(NamedTuple):
+    """A series, as its values at the grid points and as its modes."""
+
+    values: Floats
+    modes: Modes
+
+
+class Stiffness(NamedTuple):
+    """The coefficients of a k⁴ + b k² + c, which bounds the rate at which a mode k decays."""
+
+    a: float
+    b: float
+    c: float
+
+
+class Spectral(Scheme):
+    """The spectral scheme."""
+
+    def __init__(self, settings: SpectralSettings, problem: Problem) -> None:
+        domain, equation = problem.domain, problem.equation
+        if domain.comm.size > 1:
+            raise InputError(
+                f"{settings.name} runs on one rank, with threads, but was started on "
+                f"{domain.comm.size}. Start it without mpiexec, or use edge-upw."
+            )
+        self.vertices = domain.shared(Vertices, lambda: Vertices(domain))
+        self.grid, space = self.vertices.grid, domain.space("P", 1)
+        u, mu = phase_fields(equation, space, space)
+        super().__init__(settings, problem, [u, mu._replace(unknown=False)])
+        self._formula = equation.mobility and Compiled(equation.mobility)
+        self._volumes = domain.shared("trapezoids", self.grid.volumes)
+        self._within_range = self._largest_coefficients(np.linspace(0, 1, 257))
+        self._latest: Series | None = None
+
+    def series(self, x: State) -> Series:
+        """Return the series of a state. The last is kept, since a step and its row both need it."""
+        values = self.vertices.to_grid(x["u"])
+        if not (self._latest and np.array_equal(values, self._latest.values)):
+            self._latest = Series(values, self.grid.modes(values))
+        return self._latest
+
+    def rate(self, u: Series, t: float) -> Modes:
+        """Return the modes of du/dt, without the flow."""
+        diffusivity = self.equation.diffusivity
+        rate = self._diffusion(u) if diffusivity else np.zeros_like(u.modes)
+        rate *= diffusivity
+        if self.source:
+            self.set_time(t)
+            rate += self.vertices.modes(self.source.values(self.vertices.from_grid(u.values)))
+        return rate
+
+    def stiffness(self, u: Series, t: float) -> Stiffness:
+        """Return the stiffness at the values of u, and at any within the range that it may take."""
+        mobility, curvature = np.fmax(self._within_range, self._largest_coefficients(u.values))
+        diffusivity, decay = self.equation.diffusivity * mobility, 0.0
+        if self.source and self.source.reacts:
+            self.set_time(t)
+            decay = max(-self.source.derivatives(self.vertices.from_grid(u.values), 0.0).min(), 0)
+        return Stiffness(diffusivity * self.equation.kappa, diffusivity * curvature, decay)
+
+    def complete(self, x: State) -> None:
+        """Do nothing, since a state holds only u."""
+
+    def local_field(self, x: State, name: str) -> LocalField:
+        values = self.vertices.values(self._mu(self.series(x))) if name == "mu" else x.array
+        return LocalField(values, self.layout.cells["u"])
+
+    def free_energy(self, x: State) -> float:
+        grid, u = self.grid, self.series(x)
+        bulk = np.vdot(self._volumes, self.potential.density(u.values.ravel()))
+        gradient = grid.volume * np.vdot(grid.squares, grid.power(u.modes))
+        return float(bulk + self.equation.kappa / 2 * gradient)
+
+    def own_diagnostics(self, x: State) -> dict[str, float]:
+        """Return the root mean square of the part of u that lies in the highest modes."""
+        power = self.grid.power(self.series(x).modes)[self.grid.is_high].sum()
+        return {"highest_modes": self.equation.span * math.sqrt(power)}
+
+    def explicit_advection(self, flow: Flow) -> Advection:
+        return Advection(self.vertices, self.domain, flow)
+
+    def nodes(self) -> Floats:
+        return self.vertices.points()
+
+    def row_volumes(self) -> Floats:
+        return self.hat_integrals("u")
+
+    def hat_integrals(self, field: str) -> Floats:
+        return self.vertices.from_grid(self._volumes)
+
+    def _mu(self, u: Series) -> Modes:
+        derivative = self.potential.derivative(u.values.ravel()).reshape(self.grid.shape)
+        return self.grid.modes(derivative) + self.equation.kappa * self.grid.squares * u.modes
+
+    def _diffusion(self, u: Series) -> Modes:
+        """Return the modes of div(M grad mu)."""
+        grid, mu = self.grid, self._mu(u)
+        if (mobility := self._mobility(u.values)) is None:
+            return -grid.squares * mu
+        # The grid points do not see the gradient of a Nyquist mode, which would never decay.
+        unseen = sum(k**2 - seen**2 for k, seen in zip(grid.wavenumbers, grid.visible, strict=True))
+        total = -np.vdot(self._volumes, mobility) / grid.volume * unseen * mu
+        for axis in grid.axes:
+            grid.add_derivative(mobility * grid.derivative(mu, axis), axis, total)
+        return np.asarray(total)
+
+    def _mobility(self, u: Floats) -> Floats | None:
+        """Return the mobility at these values, or None if it is constant."""
+        degenerate = self.equation.degenerate
+        if not self._formula:
+            return np.maximum(u * (1 - u), 0) if degenerate else None
+        values = self._formula(u.ravel()).reshape(u.shape)
+        return np.where((u > 0) & (u < 1), values, 0) if degenerate else values
+
+    def _largest_coefficients(self, u: Floats) -> tuple[float, float]:
+        """Return the largest mobility and the largest F'' at these values, neither below zero."""
+        mobility, curvatures = self._mobility(u), self.potential.second_derivative(u.ravel())
+        largest = 1.0 if mobility is None else np.fmax.reduce(mobility, None, initial=0)
+        return float(largest), float(curvatures.max(where=np.isfinite(curvatures), initial=0))
+
+
+SCHEME = Spectral
