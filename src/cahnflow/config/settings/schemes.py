@@ -167,7 +167,7 @@ class SpectralSettings(SchemeSettings):
     module = "spectral"
     methods = ("etdrk4",)
     is_series = explicit_transport = True
-    cells_across_interface = (2.0,)
+    cells_across_interface = (1.9,)
     name: Literal["spectral"]
 
 

@@ -94,10 +94,17 @@ class FourierGrid:
             sines = self._forward(fft.dst(flux[inner], 1, axis=axis, norm="forward"), others)
             modes[inner] += self.visible[axis][inner] * sines
 
-    def power(self, modes: Modes) -> Floats:
-        """Return each mode's share of the mean square of the values, by Parseval's identity."""
-        squares = modes.real**2 + modes.imag**2 if self.periodic else modes**2
-        return np.asarray(self._multiplicities * squares)
+    def mean_product(self, modes: Modes, others: Modes) -> float:
+        """Return the mean of the product of two series' values, by Parseval's identity."""
+        return float(np.vdot(self._multiplicities * modes, others).real)
+
+    def rms(self, modes: Modes) -> float:
+        return math.sqrt(abs(self.mean_product(modes, modes)))
+
+    def std(self, modes: Modes) -> float:
+        deviation = modes.copy()
+        deviation.flat[0] = 0
+        return self.rms(deviation)
 
     @cached_property
     def is_high(self) -> NDArray[np.bool_]:
@@ -108,7 +115,8 @@ class FourierGrid:
     def _multiplicities(self) -> Floats:
         """The number of complex modes for which each stored one stands."""
         halved = (self._heights[axis] for axis in self.walled + self.periodic[-1:])
-        return np.asarray(math.prod(1.0 + ((h > 0) & (h < 1)) for h in halved))
+        ones = np.ones(self.squares.shape)
+        return np.asarray(math.prod((1 + ((h > 0) & (h < 1)) for h in halved), start=ones))
 
     def _mode_numbers(self, axis: int) -> Indices:
         """Return the number of half waves of each mode along an axis."""

@@ -7,7 +7,6 @@ source that is a gradient flow of `free_energy`, whatever the aliasing. A state 
 vertices, which determines the series. docs/spectral.md has the details.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -94,13 +93,13 @@ class Spectral(Scheme):
     def free_energy(self, x: State) -> float:
         grid, u = self.grid, self.series(x)
         bulk = np.vdot(self._volumes, self.potential.density(u.values.ravel()))
-        gradient = grid.volume * np.vdot(grid.squares, grid.power(u.modes))
+        gradient = grid.volume * grid.mean_product(u.modes, grid.squares * u.modes)
         return float(bulk + self.equation.kappa / 2 * gradient)
 
     def own_diagnostics(self, x: State) -> dict[str, float]:
         """Return the root mean square of the part of u that lies in the highest modes."""
-        power = self.grid.power(self.series(x).modes)[self.grid.is_high].sum()
-        return {"highest_modes": self.equation.span * math.sqrt(power)}
+        highest = self.grid.is_high * self.series(x).modes
+        return {"highest_modes": self.equation.span * self.grid.rms(highest)}
 
     def explicit_advection(self, flow: Flow) -> Advection:
         return Advection(self.vertices, self.domain, flow)
