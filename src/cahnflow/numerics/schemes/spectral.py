@@ -54,21 +54,25 @@ class Spectral(Scheme):
         super().__init__(settings, problem, [u, mu._replace(unknown=False)])
         self._formula = equation.mobility and Compiled(equation.mobility)
         self._volumes = domain.shared("trapezoids", self.grid.volumes)
+        self._gradient_term = equation.kappa * self.grid.squares
+        self._laplacian = -equation.diffusivity * self.grid.squares
         self._within_range = self._largest_coefficients(np.linspace(0, 1, 257))
         self._latest: Series | None = None
 
     def series(self, x: State) -> Series:
-        """Return the series of a state. The last is kept, since a step and its row both need it."""
+        """Return the series of a state. The latest is kept, which spares most transforms."""
         values = self.vertices.to_grid(x["u"])
         if not (self._latest and np.array_equal(values, self._latest.values)):
             self._latest = Series(values, self.grid.modes(values))
         return self._latest
 
+    def store(self, u: Series, x: State) -> None:
+        """Set a state to a series."""
+        x["u"][:], self._latest = self.vertices.from_grid(u.values), u
+
     def rate(self, u: Series, t: float) -> Modes:
         """Return the modes of du/dt, without the flow."""
-        diffusivity = self.equation.diffusivity
-        rate = self._diffusion(u) if diffusivity else np.zeros_like(u.modes)
-        rate *= diffusivity
+        rate = self._diffusion(u) if self.equation.diffusivity else np.zeros_like(u.modes)
         if self.source:
             self.set_time(t)
             rate += self.vertices.modes(self.source.values(self.vertices.from_grid(u.values)))
@@ -80,7 +84,7 @@ class Spectral(Scheme):
         diffusivity, decay = self.equation.diffusivity * mobility, 0.0
         if self.source and self.source.reacts:
             self.set_time(t)
-            decay = max(-self.source.derivatives(self.vertices.from_grid(u.values), 0.0).min(), 0)
+            decay = _largest(-self.source.derivatives(self.vertices.from_grid(u.values), 0.0))
         return Stiffness(diffusivity * self.equation.kappa, diffusivity * curvature, decay)
 
     def complete(self, x: State) -> None:
@@ -93,8 +97,8 @@ class Spectral(Scheme):
     def free_energy(self, x: State) -> float:
         grid, u = self.grid, self.series(x)
         bulk = np.vdot(self._volumes, self.potential.density(u.values.ravel()))
-        gradient = grid.volume * grid.mean_product(u.modes, grid.squares * u.modes)
-        return float(bulk + self.equation.kappa / 2 * gradient)
+        gradient = grid.mean_product(u.modes, self._gradient_term * u.modes)
+        return float(bulk + grid.volume / 2 * gradient)
 
     def own_diagnostics(self, x: State) -> dict[str, float]:
         """Return the root mean square of the part of u that lies in the highest modes."""
@@ -115,13 +119,16 @@ class Spectral(Scheme):
 
     def _mu(self, u: Series) -> Modes:
         derivative = self.potential.derivative(u.values.ravel()).reshape(self.grid.shape)
-        return self.grid.modes(derivative) + self.equation.kappa * self.grid.squares * u.modes
+        mu = self.grid.modes(derivative)
+        mu += self._gradient_term * u.modes
+        return mu
 
     def _diffusion(self, u: Series) -> Modes:
-        """Return the modes of div(M grad mu)."""
+        """Return the modes of div(M grad mu) / Pe."""
         grid, mu = self.grid, self._mu(u)
         if (mobility := self._mobility(u.values)) is None:
-            return -grid.squares * mu
+            return np.multiply(self._laplacian, mu, out=mu)
+        mobility *= self.equation.diffusivity
         # The grid points do not see the gradient of a Nyquist mode, which would never decay.
         unseen = sum(k**2 - seen**2 for k, seen in zip(grid.wavenumbers, grid.visible, strict=True))
         total = -np.vdot(self._volumes, mobility) / grid.volume * unseen * mu
@@ -140,8 +147,14 @@ class Spectral(Scheme):
     def _largest_coefficients(self, u: Floats) -> tuple[float, float]:
         """Return the largest mobility and the largest F'' at these values, neither below zero."""
         mobility, curvatures = self._mobility(u), self.potential.second_derivative(u.ravel())
-        largest = 1.0 if mobility is None else np.fmax.reduce(mobility, None, initial=0)
-        return float(largest), float(curvatures.max(where=np.isfinite(curvatures), initial=0))
+        return 1.0 if mobility is None else _largest(mobility), _largest(curvatures)
+
+
+def _largest(values: Floats) -> float:
+    """Return the largest finite value, or zero if that is greater."""
+    if not np.isfinite(largest := values.max()):
+        largest = values.max(where=np.isfinite(values), initial=0)
+    return max(float(largest), 0.0)
 
 
 SCHEME = Spectral

@@ -33,7 +33,8 @@ _TAYLOR_RADIUS, _TAYLOR_TERMS = 0.25, 11
 _LARGEST_ERROR = 0.1  # of the range, from which on a step counts as failed
 _MAX_HALVINGS = 40
 _NEGLIGIBLE_MOTION = 0.02  # of the spread of u
-_LAG_WEIGHT = 0.4  # with which a tolerance gives slow ripening about the error of sdirk2
+_STALLED_BEND = 3 / 8  # of the progress, in the limit of a long step
+_LAG_EXPONENT = 8  # with which a tolerance gives slow ripening about the error of sdirk2
 
 
 class _Weights(NamedTuple):
@@ -140,10 +141,10 @@ class Etdrk4(TimeMethod):
         relaxations = t * b * b / a  # of an interface's profile
         negligible = _NEGLIGIBLE_MOTION * spread / (1 + relaxations)
         progress = self._grid.rms(result.end.modes - start.modes)
-        return _LAG_WEIGHT * spread * (result.bend / (progress + negligible)) ** 2
+        return spread * (result.bend / (progress + negligible) / _STALLED_BEND) ** _LAG_EXPONENT
 
     def _store(self, start: Series, end: Series, old: State, new: State) -> None:
-        new["u"][:] = self.scheme.vertices.from_grid(end.values)
+        self.scheme.store(end, new)
         # No flux changes the mean, so all of its change comes from the source.
         produced = self._grid.volume * (end.modes.flat[0] - start.modes.flat[0]).real
         new.mass_balance = old.mass_balance + np.array([0, produced])
