@@ -22,7 +22,9 @@ def plain_script() -> tuple[float, list[float]]:
     h, cos = 200 / _MODES, np.cos
     x, y = np.meshgrid(*[(np.arange(_MODES) + 0.5) * h] * 2, indexing="ij")
     waves = cos(0.105 * x) * cos(0.11 * y) + (cos(0.13 * x) * cos(0.087 * y)) ** 2
-    c = dctn(0.5 + 0.01 * (waves + cos(0.025 * x - 0.15 * y) * cos(0.07 * x - 0.02 * y)), norm="ortho")
+    c = dctn(
+        0.5 + 0.01 * (waves + cos(0.025 * x - 0.15 * y) * cos(0.07 * x - 0.02 * y)), norm="ortho"
+    )
     k = np.pi / 200 * np.arange(_MODES)
     k2 = k[:, None] ** 2 + k**2
     mobility = -5 * k2

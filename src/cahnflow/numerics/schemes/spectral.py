@@ -66,9 +66,13 @@ class Spectral(Scheme):
             self._latest = Series(values, self.grid.modes(values))
         return self._latest
 
-    def store(self, u: Series, x: State) -> None:
-        """Set a state to a series."""
-        x["u"][:], self._latest = self.vertices.from_grid(u.values), u
+    def series_of(self, modes: Modes) -> Series:
+        return Series(self.grid.values(modes), modes)
+
+    def store(self, modes: Modes, x: State) -> None:
+        """Set a state to the series with these modes."""
+        self._latest = self.series_of(modes)
+        x["u"][:] = self.vertices.from_grid(self._latest.values)
 
     def rate(self, u: Series, t: float) -> Modes:
         """Return the modes of du/dt, without the flow."""

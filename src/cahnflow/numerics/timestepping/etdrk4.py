@@ -22,7 +22,7 @@ from cahnflow.core.geometry.fourier import Modes
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.interrupts import check_for_signal
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.spectral import Series, Spectral, Stiffness
+from cahnflow.numerics.schemes.spectral import Spectral, Stiffness
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 
@@ -30,11 +30,9 @@ from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 _STABLE_SHARE, _STABLE_EXCESS = 0.62, 1.2
 _LEVELS_PER_OCTAVE = 8
 _TAYLOR_RADIUS, _TAYLOR_TERMS = 0.25, 11
-_LARGEST_ERROR = 0.1  # of the range, from which on a step counts as failed
-_MAX_HALVINGS = 40
+_LARGEST_BEND = 0.1  # of the range, from which on a step counts as failed
 _NEGLIGIBLE_MOTION = 0.02  # of the spread of u
-_STALLED_BEND = 3 / 8  # of the progress, in the limit of a long step
-_LAG_EXPONENT = 8  # with which a tolerance gives slow ripening about the error of sdirk2
+_LAG_WEIGHT = 0.4  # with which slow ripening errs no more than with sdirk2
 
 
 class _Weights(NamedTuple):
@@ -49,13 +47,13 @@ class _Weights(NamedTuple):
 
 
 class _Result(NamedTuple):
-    """The end of a step, with what shows its error."""
+    """The change that a step has made, with what shows its error."""
 
-    end: Series
+    change: Modes
     correction: Modes
     """The distance from the embedded solution of first order."""
     bend: float
-    """The root mean square of the part of the step that is due to the curvature of N in time."""
+    """The root mean square of the part of the change that is due to the curvature of N in time."""
     stiffness: Stiffness
 
 
@@ -71,39 +69,34 @@ class Etdrk4(TimeMethod):
     def __init__(self, scheme: Spectral, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._grid, self._weights = scheme.grid, lru_cache(3)(self._weights_for)
+        if scheme.equation.degenerate or scheme.equation.mobility:
+            # That is as measured. L is far too large wherever the mobility is small.
+            self.order = 4 / 3  # type: ignore[assignment]
 
     @property
     def error_exponent(self) -> int:
         return 2
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
-        start = self.scheme.series(old)
-        try:
-            end = self._whole_step(start, t, dt).end
-        except StepFailure:
-            if not fallback:
-                raise
-            end = self._in_halves(start, t, dt, _MAX_HALVINGS)
-            self.context.counts["divided_steps"] += 1
-        self._store(start, end, old, new)
+        self.whole_or_in_parts(self._whole_step, old, new, t, dt, fallback=fallback)
 
     def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """Take a step, and return its distance from the first-order solution, or else its lag."""
         start = self.scheme.series(old)
-        result = self._whole_step(start, t, dt)
-        self._store(start, result.end, old, new)
-        return max(self._grid.rms(result.correction), self._lag(start, result, t))
+        result = self._whole_step(old, new, t, dt)
+        return max(self._grid.rms(result.correction), self._lag(start.modes, result, t))
 
     @np.errstate(all="ignore")
-    def _whole_step(self, u: Series, t: float, dt: float) -> _Result:
+    def _whole_step(self, old: State, new: State, t: float, dt: float) -> _Result:
         def change_of_n(change: Modes, time: float) -> Modes:
-            rate = scheme.rate(self._series(u.modes + change), time)
+            rate = scheme.rate(scheme.series_of(u.modes + change), time)
             rate -= f
             rate += weights.linear * change
             return rate
 
         scheme, rms, middle = self.scheme, self._grid.rms, t - dt / 2
         check_for_signal(scheme.domain.comm)
+        u = scheme.series(old)
         stiffness = Stiffness(*map(_rounded_up, scheme.stiffness(u, middle)))
         weights, f = self._weights(stiffness, dt), scheme.rate(u, t - dt)
         half, whole = weights.half_first * f, weights.first * f
@@ -113,44 +106,29 @@ class Etdrk4(TimeMethod):
         curvature = c - a - b
         if not math.isfinite(bend := rms(weights.second * curvature)):
             raise StepFailure((scheme.source and scheme.source.undefined) or "u is NaN or infinite")
-        if bend > _LARGEST_ERROR and bend > _LARGEST_ERROR * rms(u.modes):
+        if bend > _LARGEST_BEND and bend > _LARGEST_BEND * rms(u.modes):
             raise StepFailure("the step is too long to follow u")
         correction = weights.second * c + weights.third * curvature
-        return _Result(self._series(u.modes + whole + correction), correction, bend, stiffness)
+        change = whole + correction
+        scheme.store(u.modes + change, new)
+        # No flux changes the mean, so all of its change comes from the source.
+        new.mass_balance = old.mass_balance + np.array([0, self._grid.volume * change.flat[0].real])
+        return _Result(change, correction, bend, stiffness)
 
-    def _in_halves(self, u: Series, t: float, dt: float, halvings: int) -> Series:
-        for end in (t - dt / 2, t):
-            try:
-                u = self._whole_step(u, end, dt / 2).end
-            except StepFailure:
-                if not halvings:
-                    raise
-                u = self._in_halves(u, end, dt / 2, halvings - 1)
-        return u
-
-    def _lag(self, start: Series, result: _Result, t: float) -> float:
+    def _lag(self, start: Modes, result: _Result, t: float) -> float:
         """Return an error that stands for a step's holding the interfaces back.
 
         L slows a slow motion too, until a step makes the same small progress however long it is.
         Its error is then small, but a large share of that progress. So that share is limited,
         unless the motion is too slow to have added up to anything by the time `t`.
         """
-        (a, b, _), spread = result.stiffness, self._grid.std(start.modes)
+        (a, b, _), spread = result.stiffness, self._grid.std(start)
         if not (a and spread):
             return 0.0
         relaxations = t * b * b / a  # of an interface's profile
         negligible = _NEGLIGIBLE_MOTION * spread / (1 + relaxations)
-        progress = self._grid.rms(result.end.modes - start.modes)
-        return spread * (result.bend / (progress + negligible) / _STALLED_BEND) ** _LAG_EXPONENT
-
-    def _store(self, start: Series, end: Series, old: State, new: State) -> None:
-        self.scheme.store(end, new)
-        # No flux changes the mean, so all of its change comes from the source.
-        produced = self._grid.volume * (end.modes.flat[0] - start.modes.flat[0]).real
-        new.mass_balance = old.mass_balance + np.array([0, produced])
-
-    def _series(self, modes: Modes) -> Series:
-        return Series(self._grid.values(modes), modes)
+        progress = self._grid.rms(result.change)
+        return _LAG_WEIGHT * spread * (result.bend / (progress + negligible)) ** 2
 
     def _weights_for(self, stiffness: Stiffness, dt: float) -> _Weights:
         squares = self._grid.squares
