@@ -6,8 +6,9 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
+from typing import cast
 
 INTERRUPTED = 143
 """The exit status after a signal to stop."""
@@ -34,6 +35,16 @@ def die_on_ctrl_c() -> None:
 def limit_threads() -> None:
     """Limit the libraries to one thread for each rank. Call this before they are loaded."""
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+
+
+def transform_threads(count: int) -> AbstractContextManager[object]:
+    """Return a context in which SciPy's Fourier transforms use this many threads."""
+    if count == 1:
+        return nullcontext()
+    from scipy import fft
+
+    _LOG.info("Fourier transforms run on %d threads.", count)
+    return cast(AbstractContextManager[object], fft.set_workers(count))
 
 
 def choose_network() -> None:

@@ -48,7 +48,8 @@ class Site:
 
     def threads(self, spec: JobSpec) -> int:
         """Return a job's threads. Local ranks count as threads, to keep them within --cores."""
-        return 1 if self.mpi_launcher else spec.ranks
+        threads = max((task.threads for task in spec.tasks), default=1)
+        return threads * (1 if self.mpi_launcher else spec.ranks)
 
     def tasks(self, spec: JobSpec) -> int | None:
         return spec.ranks if self.mpi_launcher and spec.ranks > 1 else None
@@ -60,5 +61,7 @@ class Site:
             ranks = int(resources.get("tasks") or 1)
             # A job must save some progress before its time limit, even if no signal reaches it.
             seconds = min(seconds, 60 * resources.runtime / 5)
+        if any(task.run.case.scheme.is_series for task in spec.tasks):
+            return ["--checkpoint-seconds", str(seconds), "--threads", str(threads)]
         launch = ["--launch", *self.launcher, "-n", str(ranks)] if ranks > 1 else []
         return ["--checkpoint-seconds", str(seconds), "--ranks", str(ranks), *launch]

@@ -35,8 +35,8 @@ def batches(pending: PendingTasks, cores: int | None, longest: float) -> Iterato
 
 
 def _needs_own_job(task: Task) -> bool:
-    asked = task.run.resources
-    return task.stage in RUN_STAGES and bool(task.is_parallel or asked.minutes or asked.memory_mb)
+    asked, wide = task.run.resources, task.is_parallel or task.threads > 1
+    return task.stage in RUN_STAGES and bool(wide or asked.minutes or asked.memory_mb)
 
 
 def _pack(tasks: list[Task], longest: float) -> Iterator[list[Task]]:

@@ -11,7 +11,7 @@ from cahnflow.config.settings.case import FieldFile, MeshFile
 from cahnflow.io.provenance.corrections import CORRECTIONS
 from cahnflow.io.provenance.recipe import Recipe
 from cahnflow.io.store.catalogue import UNKNOWN_EDITION, Exact, StoredRun
-from cahnflow.planning import costs
+from cahnflow.planning import costs, series_costs
 from cahnflow.planning.continuation import shorter_runs
 from cahnflow.planning.plan import Plan, PlannedRun
 
@@ -58,11 +58,16 @@ class Task(BaseModel):
         return costs.ranks(self.run) > 1
 
     @property
+    def threads(self) -> int:
+        """The threads of each rank of a solve."""
+        return series_costs.threads(self.run)
+
+    @property
     def cost(self) -> costs.Cost:
         if self.reference:
             return costs.comparison_cost(self.finest)
         if self.stage == "solve":
-            return costs.solve_cost(self.run, costs.ranks(self.run))
+            return costs.solve_cost(self.run, costs.ranks(self.run) * self.threads)
         of_inputs = {"mesh": costs.mesh_cost, "velocity": costs.velocity_cost}
         return of_inputs.get(self.stage, costs.scatter_gather_cost)(self.run)
 

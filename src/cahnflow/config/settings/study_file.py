@@ -40,7 +40,7 @@ class StudyEntry(Section):
     boundary: Any = None
     parameters: Any = None
     ranks: Count | None = None
-    """The number of MPI ranks of each run. The default follows the run's size."""
+    """The MPI ranks of each run, or the threads of a spectral one. The default follows its size."""
     resources: Resources = Field(default_factory=Resources)
     figures: Figures | None = None
     """The figure settings of this study, in place of those at the top of the file."""
