@@ -14,7 +14,7 @@ _ON_A_FULL_DISK = """
 import resource, sys, cahnflow.numerics.simulation.run
 from cahnflow.pipeline.worker import main
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-main(sys.argv[1], 1, 600, 0)
+main(sys.argv[1], 1, 1, 600, 0)
 """
 
 

@@ -3,6 +3,7 @@
 # Parameters that take `resources` or `output` never cause a rerun. Commands begin with `exec`, so
 # that a signal cannot end the shell and leave its job behind.
 
+import math
 from pathlib import Path
 
 from cahnflow.pipeline.context import Context
@@ -56,15 +57,16 @@ def memory_of_all_ranks(wildcards, attempt):
     return solve.ranks * SITE.memory_mb(solve, attempt)
 
 
-def memory_of_a_rank(wildcards, input, attempt, rulename):
-    """Return a rank's memory, for SLURM, whose plugin would ignore a mem_mb that the user sets."""
+def memory_of_a_cpu(wildcards, input, attempt, rulename, threads):
+    """Return a CPU's memory, for SLURM, whose plugin would ignore a mem_mb that the user sets."""
     solve = spec("solve", wildcards)
     known = {"wildcards": wildcards, "input": input, "attempt": attempt, "threads": 1}
     total, ranks = (
         CONTEXT.workflow.overridden_resource(rulename, name, **known)
         for name in ("mem_mb", "tasks")
     )
-    return -(-total // (ranks or solve.ranks)) if total else SITE.memory_mb(solve, attempt)
+    of_a_rank = total / (ranks or solve.ranks) if total else SITE.memory_mb(solve, attempt)
+    return math.ceil(of_a_rank / (threads if SITE.mpi_launcher else 1))
 
 
 def solve_priority(wildcards):

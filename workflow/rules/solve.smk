@@ -15,7 +15,7 @@ rule solve:
     resources:
         runtime=minutes("solve"),
         mem_mb=memory_of_all_ranks,
-        mem_mb_per_cpu=memory_of_a_rank,
+        mem_mb_per_cpu=memory_of_a_cpu,
         tasks=lambda wildcards: SITE.tasks(spec("solve", wildcards)),
         mpi=lambda wildcards: SITE.tasks(spec("solve", wildcards)) and SITE.mpi_launcher,
         attempt=attempt_number,

@@ -64,9 +64,8 @@ def main() -> None:
     if given.launch:
         restore_allocation()
         choose_network()
-    start = partial(
-        _start_worker, given.launch, str(given.spec), given.ranks, given.checkpoint_seconds
-    )
+    options = given.ranks, str(given.threads), given.checkpoint_seconds
+    start = partial(_start_worker, given.launch, str(given.spec), *options)
     received: list[int] = []
     in_use = using(spec.results, lambda: keys_of_tasks(spec.tasks))  # Snakemake may be killed
     with in_use, handling(lambda number, _: received.append(number)):

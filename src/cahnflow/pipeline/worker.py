@@ -14,7 +14,13 @@ from cahnflow.core.runtime.files import write_text
 from cahnflow.core.runtime.garbage import keeping_objects, skip_final_collection
 from cahnflow.io.store.failures import Failure, forget_interruption, read_failure, write_failure
 from cahnflow.pipeline.job_specs import JobSpec, read_job_spec
-from cahnflow.pipeline.process import INTERRUPTED, die_on_ctrl_c, logging_also_to, start_log
+from cahnflow.pipeline.process import (
+    INTERRUPTED,
+    die_on_ctrl_c,
+    logging_also_to,
+    start_log,
+    transform_threads,
+)
 from cahnflow.pipeline.task_runner import TaskRunner
 from cahnflow.planning.tasks import Task
 
@@ -84,12 +90,13 @@ def _end_other_ranks(status: int) -> None:
         _WORLD.Abort(status)
 
 
-def main(spec: str, ranks: str, checkpoint_seconds: str, first: str) -> None:
+def main(spec: str, ranks: str, threads: str, checkpoint_seconds: str, first: str) -> None:
     die_on_ctrl_c()  # only the time loop has anything to save, and it catches signals itself
     skip_final_collection()
     start_log(logging.ERROR if _WORLD.rank else logging.INFO)
     try:
-        work(read_job_spec(Path(spec)), int(ranks), float(checkpoint_seconds), int(first))
+        with transform_threads(int(threads)):
+            work(read_job_spec(Path(spec)), int(ranks), float(checkpoint_seconds), int(first))
     except KeyboardInterrupt as interruption:
         log.error("cahnflow: %s The same command carries on.", str(interruption) or "Interrupted.")
         _end_other_ranks(INTERRUPTED)
