@@ -8,11 +8,11 @@ from cahnflow.planning.plan import PlannedRun
 _POINTS_PER_THREAD = 100_000
 _MAX_THREADS = 8
 _THREADED_SHARE = 0.5  # of the time; only the transforms use the threads
-_SECONDS_PER_TRANSFORM = 4e-5
-_SECONDS_PER_POINT = 1e-8  # of a transform, with the products that go with it
+_SECONDS_PER_TRANSFORM = 2.5e-5
+_SECONDS_PER_POINT = 1.2e-8  # of a transform, with the products that go with it
 _DIAGNOSTICS = 3  # transforms that take as long as a step's row of the history
 _COMPANION = 1.5
-_BYTES_PER_POINT, _BYTES_PER_CELL = 500, 200
+_BYTES_PER_POINT, _BYTES_PER_CELL = 500, 400  # the latter for the mesh, and for storing the run
 
 
 def threads(run: PlannedRun) -> int:
@@ -28,8 +28,8 @@ def seconds(run: PlannedRun, steps: int, substeps: int, threads: int) -> float:
     case, dimension = run.case, run.size.dimension
     varies = case.model.mobility == "degenerate" or "u" in names_in(case.model.mobility)
     stage = 2 + 2 * dimension * varies + 2 * bool(case.model.source)
-    transforms = 4 * (steps * stage + substeps * (2 + 2 * dimension))
-    transforms = transforms * (_COMPANION if case.time.estimate_error else 1) + steps * _DIAGNOSTICS
+    solution = 4 * (steps * stage + substeps * (2 + 2 * dimension))
+    transforms = solution * (_COMPANION if case.time.estimate_error else 1) + steps * _DIAGNOSTICS
     speed_up = 1 / (1 - _THREADED_SHARE + _THREADED_SHARE / threads)
     return transforms * (_SECONDS_PER_TRANSFORM + _SECONDS_PER_POINT * _points(run) / speed_up)
 
