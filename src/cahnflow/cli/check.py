@@ -5,7 +5,7 @@ from pathlib import Path
 from cahnflow.cli.display import format_memory, format_review, format_table
 from cahnflow.config.physics.description import describe_model
 from cahnflow.core.errors import InputError
-from cahnflow.planning import costs
+from cahnflow.planning import costs, series_costs
 from cahnflow.planning.costs import duration
 from cahnflow.planning.plan import Plan
 from cahnflow.planning.planner import plan_file
@@ -23,12 +23,13 @@ def main(study: Path, assignments: list[str]) -> None:
             raise InputError(f"{study}: studies.{name}, {error}")
     rows = []
     for name, label, run in plan.named_runs():
-        ranks = costs.ranks(run)
-        cost = costs.solve_cost(run, ranks)
+        ranks, threads = costs.ranks(run), series_costs.threads(run)
+        cost = costs.solve_cost(run, ranks * threads)
         cells = "~" * bool(getattr(run.case.mesh, "h", None)) + f"{run.size.cells:.0f}"
         steps = "~" * run.case.time.adaptive + str(costs.steps(run))
         time, memory = duration(cost.seconds), format_memory(cost.memory_mb)
-        rows.append([name, label, cells, steps, ranks, time, memory])
+        cores = f"{ranks}, with {threads} threads" if threads > 1 else ranks
+        rows.append([name, label, cells, steps, cores, time, memory])
     print(format_table(["study", "run", "cells", "steps", "ranks", "time", "memory"], rows))
     for statement, studies in _models(plan):
         print(f"\nThe model of {', '.join(studies)}: {statement}")

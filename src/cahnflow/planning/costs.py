@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from cahnflow.config.settings.case import Block, Cavity, MeshFile
+from cahnflow.planning import series_costs
 from cahnflow.planning.plan import PlannedRun
 from cahnflow.planning.speeds import max_speed
 
@@ -30,6 +31,8 @@ class Cost(NamedTuple):
 
 def ranks(run: PlannedRun) -> int:
     """Return the requested MPI ranks, or else a power of two that gives each enough work."""
+    if run.case.scheme.is_series:  # which has threads instead
+        return 1
     share = max(_matrix_entries(run) / _ENTRIES_PER_RANK, 1)
     wanted = run.ranks or min(2 ** int(math.log2(share)), _MAX_RANKS)
     return max(1, min(wanted, int(run.size.cells) // 4))
@@ -53,6 +56,10 @@ def substeps(run: PlannedRun) -> int:
 
 
 def solve_cost(run: PlannedRun, ranks: int) -> Cost:
+    """Return the cost of a solve on this many ranks, or threads if u is a series."""
+    if run.case.scheme.is_series:
+        seconds = series_costs.seconds(run, steps(run), substeps(run), ranks)
+        return Cost(_TASK_SECONDS + seconds, _PROCESS_MB + series_costs.memory_mb(run))
     entries, stages = _matrix_entries(run), run.case.method_traits.relative_cost
     work = _effort(run) * stages * _SECONDS_PER_ENTRY * entries
     work += _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * run.size.cells * run.case.unsteady_flow

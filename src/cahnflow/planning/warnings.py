@@ -16,7 +16,7 @@ from cahnflow.io.store.bounds import bound_violation
 from cahnflow.io.store.versions import error_estimate
 from cahnflow.planning.input_checks.client import check_inputs
 from cahnflow.planning.plan import Plan, Study
-from cahnflow.planning.resolution import interface_warnings
+from cahnflow.planning.resolution import interface_warnings, reference_warnings, series_warnings
 
 _IRREGULAR = {1: 0.05, 2: 0.05, 3: 0.12}  # above what Gmsh makes
 _MAX_NOTES = 6
@@ -52,7 +52,7 @@ def review(plan: Plan, study: Study) -> Review:
 
 
 def _study_warnings(plan: Plan, study: Study) -> list[str]:
-    lines = _unused_parameters(plan, study)
+    lines = _unused_parameters(plan, study) + reference_warnings(plan, study)
     pairs = (pair for pair in study.comparisons if pair[1] in plan.runs)
     if any(initial_noise_differs(*(plan.runs[key].case for key in pair)) for pair in pairs):
         lines.append(
@@ -88,6 +88,7 @@ def warnings_about(plan: Plan, key: str) -> Iterator[Notice]:
         if case.method_traits.order == 1:
             remedy += ", or use edge-upw, or fem with time.method: sdirk2"
         yield from _time_step_warnings(stored.record, remedy)
+        yield from series_warnings(run, stored.record)
         (a, b), low, high = case.model.range, stored.record["min_u"], stored.record["max_u"]
         beyond = bound_violation(stored.record, _bounds_broken_by_source(case))
         if beyond > BOUNDS_MARGIN:

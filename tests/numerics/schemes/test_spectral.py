@@ -198,7 +198,7 @@ def test_a_start_and_a_flow_from_files_give_what_their_formulas_do(spectral, tmp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("peclet", [3])
+@pytest.mark.parametrize("peclet", [100, 3])
 def test_the_cellular_drop_and_the_estimate_of_its_time_error(solve, peclet):
     def drop(steps, **time):
         return solve(**cellular_drop(square(64), peclet, steps, "spectral", **time))

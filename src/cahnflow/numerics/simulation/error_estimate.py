@@ -30,7 +30,7 @@ _LAG_PARTS, _LAG_RATIO = 8, 1.3  # a step's parts, and how much further they get
 _SATURATED = 0.25  # of the contrast of u
 
 
-def step_ratio_for(time: Time, order: int) -> float:
+def step_ratio_for(time: Time, order: float) -> float:
     """Return the largest k that leaves the companion enough steps to be accurate to its order."""
     if time.adaptive:
         return 4 if order == 1 else 2

@@ -61,7 +61,7 @@ class Etdrk4(TimeMethod):
     """The time method `etdrk4`."""
 
     scheme: Spectral
-    order = 2
+    order: float = 2
     """The order at the steps that runs take. It rises to 4 once no mode is stiff."""
     splits_potential = True
     adaptive_parts = 1
@@ -71,7 +71,7 @@ class Etdrk4(TimeMethod):
         self._grid, self._weights = scheme.grid, lru_cache(3)(self._weights_for)
         if scheme.equation.degenerate or scheme.equation.mobility:
             # That is as measured. L is far too large wherever the mobility is small.
-            self.order = 4 / 3  # type: ignore[assignment]
+            self.order = 4 / 3
 
     @property
     def error_exponent(self) -> int:

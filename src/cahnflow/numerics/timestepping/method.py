@@ -39,7 +39,7 @@ class StepContext:
 class TimeMethod(ABC):
     """A way to advance a scheme's state by one step. A subclass needs only `order` and `step`."""
 
-    order: int
+    order: float
     splits_potential = False
     """Whether the method takes the concave part of the potential at the old time."""
     has_substeps = False
@@ -72,10 +72,10 @@ class TimeMethod(ABC):
             self.context.step_ratio /= 2
         self.step(old, halfway, t - dt / 2, dt / 2, fallback=False)
         self.step(halfway, new, t, dt / 2, fallback=False)
-        return self.norms.rms(new["u"] - whole["u"]) / (2**self.order - 1)
+        return self.norms.rms(new["u"] - whole["u"]) / float(2**self.order - 1)
 
     @property
-    def error_exponent(self) -> int:
+    def error_exponent(self) -> float:
         """The power of the step with which the estimate of `step_with_error` grows."""
         return self.order + 1
 

@@ -22,7 +22,7 @@ class SubStep(NamedTuple):
 class Splitting(TimeMethod):
     """A method that takes its sub-steps in turn, each from the result of the one before."""
 
-    def __init__(self, substeps: list[SubStep], order: int) -> None:
+    def __init__(self, substeps: list[SubStep], order: float) -> None:
         self._substeps, self._methods = substeps, [*dict.fromkeys(s.method for s in substeps)]
         super().__init__(substeps[0].method.scheme, substeps[0].method.context)
         self.order, self._between = order, self.scheme.layout.state()
@@ -58,7 +58,7 @@ class ExplicitAdvection(TimeMethod):
         self._advect(new, t - dt, t, min(self.context.step_ratio * _COURANT, 1.0))
 
 
-def strang(outer: TimeMethod, inner: TimeMethod | None, order: int) -> Splitting:
+def strang(outer: TimeMethod, inner: TimeMethod | None, order: float) -> Splitting:
     """Return Strang's splitting: half a step of `outer`, a step of `inner`, and the other half."""
     middle = [SubStep(inner, 0.0, 1.0)] if inner else []
     return Splitting([SubStep(outer, 0.0, 0.5), *middle, SubStep(outer, 0.5, 1.0)], min(order, 2))

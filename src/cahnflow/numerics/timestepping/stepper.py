@@ -38,7 +38,8 @@ class Stepper:
         if flow and (advect := scheme.explicit_advection(flow)):
             context.flow = None
             inner = kind(scheme, context) if equation.diffusivity or equation.source else None
-            self.method = strang(ExplicitAdvection(scheme, context, advect), inner, kind.order)
+            order = (inner or kind).order
+            self.method = strang(ExplicitAdvection(scheme, context, advect), inner, order)
         else:
             self.method = kind(scheme, context)
         self.norms = self.method.norms
