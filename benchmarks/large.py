@@ -50,7 +50,7 @@ def box64(options: Namespace) -> Iterator[str]:
 
 def box128(options: Namespace) -> Iterator[str]:
     """Spinodal decomposition in a periodic box of 128 cubes a side, within 16 GB on two cores."""
-    end = 0.02 * options.share
+    end = 0.1 * options.share  # by which the phases have separated
     steps = {"method": "auto", "adaptive": True, "step": 1e-5, "end": end, "frames": 5}
     for scheme, ranks in (("edge-upw", 2), ("spectral", 1)):
         if options.only in scheme:
