@@ -13,9 +13,11 @@ def main() -> None:
     limit_threads()
     logging.disable()  # coarse meshes and long steps are meant here
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # which share their cases
-    from benchmarks import peer, precision, scaling, solvers, workflow
+    from benchmarks import explicit, large, peer, precision, scaling, solvers, spectral, workflow
 
     usual = [
+        explicit.auto,
+        spectral.spectral,
         solvers.baseline,
         precision.precision,
         solvers.formulas,
@@ -25,23 +27,33 @@ def main() -> None:
         workflow.errors,
         workflow.planning,
         workflow.sweep,
+        workflow.starter,
         workflow.demo,
+        large.box64,
     ]
-    on_request = [scaling.ranks, peer.peer, solvers.cavity, solvers.reference, workflow.estimates]
+    on_request = [
+        scaling.ranks,
+        peer.peer,
+        large.box128,
+        solvers.cavity,
+        solvers.reference,
+        workflow.estimates,
+    ]
     known = {benchmark.__name__: benchmark for benchmark in usual + on_request}
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="\n".join(f"{name:12}{benchmark.__doc__}" for name, benchmark in known.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("names", nargs="*", help="the default is all but the last five")
+    parser.add_argument("names", nargs="*", help="the default is all but the last six")
     parser.add_argument("--share", type=float, default=1.0, help="run this share of the steps")
     parser.add_argument(
         "--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk"
     )
     parser.add_argument("--study", type=Path, default=Path("config/paper.yaml"))
     parser.add_argument("--figure", type=Path, help="where to draw work against precision")
-    parser.add_argument("--only", default="", help="a pattern for rows of scaling, such as 3D")
+    parser.add_argument("--only", default="", help="only the cases whose names contain this")
+    parser.add_argument("--against", type=Path, help="another checkout, to time whole commands in")
     parser.add_argument("--peer-python", default=sys.executable, help="one that has py-pde")
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):

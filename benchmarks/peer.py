@@ -40,14 +40,15 @@ def peer(options: Namespace) -> Iterator[str]:
 
     def line(name: str, seconds: float, energies: np.ndarray) -> str:
         errors = ", ".join(f"{error:+.2%}" for error in np.divide(energies, known) - 1)
-        return f"{name}: {seconds:.0f} s; the energy at t = {times} errs by {errors}"
+        return f"{name}: {seconds:.1f} s; the energy at t = {times} errs by {errors}"
 
     (planned,) = plan_file(ROOT / "config/examples/pfhub_1b.yaml").runs.values()
     settings = planned.case.model_dump(exclude_none=True)
-    warm_up(settings | {"time": {"step": 0.01}})
+    warm_up(settings | {"time": {"step": 0.01, "method": "auto"}})
     run = solve(settings)
     energies = np.interp(times, run.history.t, run.history.energy)
     yield line("cahnflow", run.record["loop_seconds"], energies)
     command = [options.peer_python, "-c", _PEER, settings["initial"]["value"], json.dumps(times)]
     version, seconds, energies = json.loads(subprocess.check_output(command))
     yield line(f"py-pde {version}", seconds, energies)
+    yield f"cahnflow is {seconds / run.record['loop_seconds']:.1f} times as quick; the aim is 8"

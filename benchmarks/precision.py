@@ -41,7 +41,7 @@ class Measurement(NamedTuple):
 
 
 _CANDIDATES = [
-    Candidate("edge-upw", "sdirk2", 8),
+    Candidate("edge-upw", "auto", 8),
     Candidate("fem", "eyre", 250, max_seconds=6),
     Candidate("fem", "sdirk2", 16),
     Candidate("fem", "sdirk2", 16, degree=2, first_n=12),

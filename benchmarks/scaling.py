@@ -1,6 +1,5 @@
 """The scaling of time, memory and iterations with the cells and the ranks."""
 
-import re
 import shutil
 from argparse import Namespace
 from collections.abc import Iterator
@@ -9,52 +8,55 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import SCRATCH, Settings, paper_case, solve, warm_up
+from benchmarks.explicit import CASES
+from cahnflow.planning.dotted_keys import apply
 from cahnflow.planning.planner import plan_studies
 
-_SCHEMES = ("edge-upw", "fem", "dg-upw")
-# About 50,000 and 500,000 cells. Gmsh makes the boxes, since dg-upw needs irregular tetrahedra.
-_MESHES = {
-    2: [{"shape": "rectangle", "cells": n} for n in (158, 500)],
-    3: [{"shape": "box", "h": h} for h in (0.1, 0.0445)],
+# Each case on about 50,000 cells, and on about 500,000 of the same size.
+_DOMAINS = {
+    "2D squares": (
+        "spinodal",
+        *({"shape": "rectangle", "cells": n, "size": [0.008 * n] * 2} for n in (158, 500)),
+    ),
+    "2D Gmsh": (
+        "spinodal",
+        *({"shape": "rectangle", "h": 0.0135, "size": [side] * 2} for side in (1.48, 4.68)),
+    ),
+    "3D cubes": ("3D", *({"shape": "box", "cells": n, "size": [n / 32] * 3} for n in (20, 43))),
 }
-_DROP = {
-    "model.epsilon": 0.03,
-    "initial": {
-        "kind": "expression",
-        "value": "(1 + tanh((0.3 - sqrt((x-0.5)^2 + 2*(y-0.5)^2 + (z-0.5)^2)) / 0.04)) / 2",
-    },
-}
+_SQUARE = {"shape": "rectangle", "cells": 158}
+_REPEATS = 3
 
 
 def scaling(options: Namespace) -> Iterator[str]:
-    """Ten times the cells, and two ranks against one, with short and long steps, in 2D and 3D."""
-    for dimension, meshes in _MESHES.items():
-        for scheme in (s for s in _SCHEMES if re.search(options.only, f"{dimension}D, {s}")):
-            warm_up(_case(scheme, meshes[0], 1e-6, 2))
-            for step, steps in (1e-6, 16), (1e-5 if scheme == "dg-upw" else 1e-4, 8):
-                small, large = (_case(scheme, mesh, step, steps) for mesh in meshes)
-                few, one, two = _record(small), _record(large), _record(large, ranks=2)
-                seconds = [record["loop_seconds"] for record in (few, one, two)]
-                yield (
-                    f"{dimension}D, {scheme}, step {step:g}: {one['cells'] / few['cells']:.1f} "
-                    f"times the cells take {seconds[1] / seconds[0]:.1f} times the time "
-                    f"({seconds[1]:.1f} s), {one['memory_mb'] / few['memory_mb']:.1f} times the "
-                    f"memory ({one['memory_mb']:.0f} MB) and {_krylov(one) / _krylov(few):.1f} "
-                    f"times the iterations ({one['linear_solver']}); two ranks are "
-                    f"{seconds[1] / seconds[2]:.2f} times as fast"
-                )
-    case = _case("fem", _MESHES[2][1], 1e-6, 16)
-    alone = _record(case)["loop_seconds"]
-    with ThreadPoolExecutor() as pool:
-        both = max(run.record["loop_seconds"] for run in pool.map(solve, [case, case]))
-    yield f"the machine's limit: two such fem runs side by side get {2 * alone / both:.2f}"
+    """`auto` on a domain ten times as large at the same h and epsilon, and on two ranks."""
+    for name, (case, *meshes) in _DOMAINS.items():
+        if options.only not in name:
+            continue
+        small, large = (apply(CASES[case], {"time.method": "auto"}) | {"mesh": m} for m in meshes)
+        warm_up(small)
+        few, one, two = _best(small), _best(large), _best(large, ranks=2)
+        seconds = [record["loop_seconds"] for record in (few, one, two)]
+        yield (
+            f"{name}: {one['cells'] / few['cells']:.1f} times the cells ({one['cells']}) take "
+            f"{seconds[1] / seconds[0]:.1f} times the time ({seconds[1]:.1f} s); the aim is 14. "
+            f"Two ranks are {seconds[1] / seconds[2]:.2f} times as fast; the aim is 1.6"
+        )
+        with ThreadPoolExecutor() as pool:
+            both = max(record["loop_seconds"] for record in pool.map(_best, [large, large]))
+        yield f"the machine's limit: two such runs side by side get {2 * seconds[1] / both:.2f}"
+
+
+def _best(settings: Settings, ranks: int = 1) -> dict[str, Any]:
+    records = (_record(settings, ranks) for _ in range(_REPEATS))
+    return min(records, key=lambda record: record["loop_seconds"])
 
 
 def ranks(_: Namespace) -> Iterator[str]:
     """Iterations on up to 16 ranks, and each rank's memory on up to 8. Nothing is timed."""
     stiff = {"model.mobility": "constant", "model.epsilon": 0.1}
     for scheme, step, more in ("fem", 1, stiff), ("edge-upw", 1e-3, {}), ("dg-upw", 1e-4, {}):
-        one, many = (_record(_case(scheme, _MESHES[2][0], step, 2, more), n) for n in (1, 16))
+        one, many = (_record(_case(scheme, _SQUARE, step, 2, more), n) for n in (1, 16))
         yield (
             f"{scheme}, step {step:g}: {_krylov(one)} iterations on one rank "
             f"({one['linear_solver']}), {_krylov(many)} on 16 ({many['linear_solver']})"
@@ -69,8 +71,7 @@ def _case(
     scheme: str, mesh: Settings, step: float, steps: int, more: Settings | None = None
 ) -> Settings:
     changes = {"scheme": scheme, "time.step": step, "time.end": steps * step, **(more or {})}
-    case = paper_case("aggregation", changes | (_DROP if mesh["shape"] == "box" else {}))
-    return case | {"mesh": mesh}
+    return paper_case("aggregation", changes) | {"mesh": mesh}
 
 
 def _record(case: Settings, ranks: int = 1) -> dict[str, Any]:

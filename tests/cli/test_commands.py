@@ -125,3 +125,17 @@ def test_a_refused_study_leaves_no_snakemake_waiting(tmp_path):
     (message,) = cli(tmp_path, "run", ok=False).splitlines()
     assert "model.epsilon" in message
     assert (processes_in(tmp_path), [*tmp_path.iterdir()]) == ([], [tmp_path / "study.yaml"])
+
+
+def test_check_suggests_auto_only_where_it_is_much_quicker(tmp_path):
+    time = {"step": 1e-3, "end": 1}
+    case = small_case(scheme="edge-upw", mesh={"shape": "rectangle", "cells": 100}, time=time)
+    case["model"] = {"epsilon": 0.01}
+    studies = {
+        "usual": case,
+        "chosen": case | {"time": time | {"method": "eyre"}},
+        "fem": case | {"scheme": "fem"},
+        "stiff": case | {"model": {"epsilon": 0.3, "peclet": 1e-3}},
+    }
+    write_study(tmp_path, studies)
+    assert re.findall(r"(\w+): with time.method: auto, 1 run", cli(tmp_path, "check")) == ["usual"]

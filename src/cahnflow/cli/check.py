@@ -1,5 +1,6 @@
 """`cahnflow check` validates a study file, and lists its runs with their estimated cost."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from cahnflow.cli.display import format_memory, format_review, format_table
@@ -7,12 +8,13 @@ from cahnflow.config.physics.description import describe_model
 from cahnflow.core.errors import InputError
 from cahnflow.planning import costs, series_costs
 from cahnflow.planning.costs import duration
-from cahnflow.planning.plan import Plan
+from cahnflow.planning.plan import Plan, PlannedRun
 from cahnflow.planning.planner import plan_file
 from cahnflow.planning.tasks import PendingTasks
 from cahnflow.planning.warnings import review
 
 _MAX_RUNS, _MAX_MODELS = 500, 6
+_WORTH_SAYING, _SHORT_SECONDS = 2.5, 10
 
 
 def main(study: Path, assignments: list[str]) -> None:
@@ -47,10 +49,26 @@ def main(study: Path, assignments: list[str]) -> None:
         print(f"\n{remark}")
     left = [task.run for task in pending.solves]
     seconds = sum(costs.solve_cost(run, 1).seconds for run in left)
+    for line in _quicker_with_auto(plan, left):
+        print(f"\n{line}")
     print(
         f"\n{study} is valid: {len(plan.runs)} distinct run(s), of which {len(left)} are still to "
         f"solve, in roughly {duration(seconds)} on one core."
     )
+
+
+def _quicker_with_auto(plan: Plan, left: list[PlannedRun]) -> Iterator[str]:
+    """Yield advice for each study whose unsolved runs `time.method: auto` would speed up much."""
+    unsolved = {run.key: run for run in left}
+    for study in plan.studies.values():
+        runs = [unsolved[key] for key in study.run_keys if key in unsolved]
+        pairs = [(costs.solve_cost(r, 1), c) for r in runs if (c := costs.cost_with_auto(r))]
+        now, then = (sum(pair[k].seconds for pair in pairs) for k in (0, 1))
+        if now > max(_WORTH_SAYING * then, _SHORT_SECONDS):
+            yield (
+                f"{study.name}: with time.method: auto, {len(pairs)} run(s) would take roughly "
+                f"{duration(then)} in place of {duration(now)}."
+            )
 
 
 def _models(plan: Plan) -> list[tuple[str, list[str]]]:

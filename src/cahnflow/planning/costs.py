@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from cahnflow.config.settings.case import Block, Cavity, MeshFile
-from cahnflow.planning import series_costs
+from cahnflow.planning import explicit_costs, series_costs
 from cahnflow.planning.plan import PlannedRun
 from cahnflow.planning.speeds import max_speed
 
@@ -17,7 +17,10 @@ _SECONDS_PER_ENTRY = 1.9e-8
 _SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 1e-6
 _SECONDS_PER_ENTRY_OF_SUBSTEP = 6e-9
 _MAX_EFFORT = 30.0
+_WITHOUT_COMPANION = 0.7
+_SET_UP_SECONDS_PER_CELL = 5e-6
 _BYTES_PER_ENTRY = 200.0
+_BYTES_PER_CELL, _BYTES_PER_CELL_OF_FLOW = 600.0, 2_000.0  # of a run without a matrix
 _ENTRIES_PER_RANK = 2_000_000
 _MAX_RANKS = 32
 
@@ -60,13 +63,34 @@ def solve_cost(run: PlannedRun, ranks: int) -> Cost:
     if run.case.scheme.is_series:
         seconds = series_costs.seconds(run, steps(run), substeps(run), ranks)
         return Cost(_TASK_SECONDS + seconds, _PROCESS_MB + series_costs.memory_mb(run))
-    entries, stages = _matrix_entries(run), run.case.method_traits.relative_cost
-    work = _effort(run) * stages * _SECONDS_PER_ENTRY * entries
-    work += _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * run.size.cells * run.case.unsteady_flow
-    # The set-up and the rough first steps cost as much as twenty others.
-    seconds = (steps(run) + 20) * (stages * _SECONDS_PER_STEP + work / ranks**0.7)
-    seconds += substeps(run) * _SECONDS_PER_ENTRY_OF_SUBSTEP * entries / ranks**0.7
-    return Cost(_TASK_SECONDS + seconds, _PROCESS_MB * ranks + _BYTES_PER_ENTRY * entries / 1e6)
+    entries, cells = _matrix_entries(run), run.size.cells
+    flow = substeps(run) * _SECONDS_PER_ENTRY_OF_SUBSTEP * entries
+    flow += steps(run) * _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * cells * run.case.unsteady_flow
+    seconds = _TASK_SECONDS + (_SET_UP_SECONDS_PER_CELL * cells + flow) / ranks**0.7
+    if (explicit := explicit_costs.seconds(run, steps(run), ranks)) is not None:
+        seconds += explicit
+        size = (_BYTES_PER_CELL + _BYTES_PER_CELL_OF_FLOW * bool(run.velocity_key)) * cells
+    else:
+        seconds += _implicit_seconds(run, ranks)
+        size = _BYTES_PER_ENTRY * entries
+    return Cost(seconds, _PROCESS_MB * ranks + size / 1e6)
+
+
+def cost_with_auto(run: PlannedRun) -> Cost | None:
+    """Return the cost on one rank with `time.method: auto`, if the run leaves that unused."""
+    case = run.case
+    if case.time.method or "auto" not in case.scheme.methods:
+        return None
+    time = case.time.model_copy(update={"method": "auto"})
+    return solve_cost(run.model_copy(update={"case": case.model_copy(update={"time": time})}), 1)
+
+
+def _implicit_seconds(run: PlannedRun, ranks: int) -> float:
+    stages = run.case.method_traits.relative_cost
+    stages *= 1 if run.case.time.estimate_error else _WITHOUT_COMPANION
+    work = _effort(run) * _SECONDS_PER_ENTRY * _matrix_entries(run)
+    # Building the solver and the rough first steps cost as much as twenty others.
+    return (steps(run) + 20) * stages * (_SECONDS_PER_STEP + work / ranks**0.7)
 
 
 def _effort(run: PlannedRun) -> float:

@@ -59,7 +59,7 @@ def _library_calls(term: Term | None, order: int) -> int:
     def record(name: str, *operands: Any) -> Any:
         if all(isinstance(operand, float) for operand in operands):
             return on_numbers(name, *operands)
-        if name in _LIBRARY or (name == "power" and operands[1] not in range(17)):
+        if name in _LIBRARY and not (name == "power" and operands[1] in range(17)):
             calls.add((name, *operands))
         return name, *operands
 
