@@ -56,6 +56,15 @@ CASES = {
         for name in ("dg-upw", "edge-upw")
     },
     **{f"{s}, 1D": small_case(scheme=s, mesh={"shape": "interval", "cells": 20}) for s in SCHEMES},
+    **{
+        f"edge-upw, {method}": small_case(
+            scheme="edge-upw",
+            mesh=mesh,
+            model={"epsilon": 0.03, "source": "u*(1 - u)*t"},
+            time={"step": 1e-3, "end": 1, "adaptive": True, "tolerance": 1e-2, "method": method},
+        )
+        for method, mesh in {"chebyshev": CUBE, "auto": {"shape": "interval", "cells": 150}}.items()
+    },
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

@@ -11,8 +11,8 @@ from cahnflow.planning.plan import PlannedRun
 # The largest eigenvalue of -Δ times the square of the thinnest cell's height, by dimension.
 _EIGENVALUE = {"structured": (4, 4.5, 6.3), "Gmsh": (4, 2.6, 1.5), "file": (3, 3, 1)}
 _CELLS_PER_VERTEX, _SCATTERED_NEIGHBOURS = (1, 2, 5), (2, 6, 13)
-_STABILITY, _FEWEST_STAGES = 0.54, 4
-_ADAPTIVE_STEPS = 80  # equal steps that take as many stages as a long run's unequal ones
+_STABILITY, _FEWEST_STAGES = 0.375, 4
+_ADAPTIVE_STEPS = 70  # equal steps that take as many stages as a long run's unequal ones
 _COMPANION = 1.7
 _SECONDS_PER_STEP, _SECONDS_PER_CELL = 3e-4, 2e-8  # for all but the stages
 

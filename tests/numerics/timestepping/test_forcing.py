@@ -1,8 +1,11 @@
 """Pulses and jumps in a source, an inflow or a flow."""
 
+from itertools import product
+
 import pytest
 
 import cahnflow
+from cahnflow.planning.dotted_keys import apply
 from support.cases import assert_same_run, formula, stored_case
 from support.processes import solve_on_ranks
 
@@ -25,10 +28,11 @@ def pulsed(source, **sections):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("source", "scheme"), [*((pulse, "edge-upw") for pulse in PULSES), (PULSES[0], "dg-upw")]
+    ("source", "scheme", "method"),
+    [*product(PULSES, ["edge-upw"], ["sdirk2", "auto"]), (PULSES[0], "dg-upw", "eyre")],
 )
-def test_adaptive_steps_meet_a_pulse_in_the_source(solve, source, scheme):
-    run = solve(**pulsed(source, scheme=scheme))
+def test_adaptive_steps_meet_a_pulse_in_the_source(solve, source, scheme, method):
+    run = solve(**apply(pulsed(source, scheme=scheme), {"time.method": method}))
     assert run.record["mass"] == pytest.approx(0.15, abs=2e-5)
     assert run.record["time_error_share"] < 1e-3
 

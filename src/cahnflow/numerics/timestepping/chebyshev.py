@@ -1,6 +1,6 @@
 """The Runge-Kutta-Chebyshev method of second order (Sommeijer, Shampine and Verwer, 1997).
 
-It is explicit, and with s stages it is stable up to Δt ρ ≈ s²/2, where ρ is the spectral radius.
+It is explicit, and with s stages it is stable up to Δt ρ ≈ 3s²/8, for the spectral radius ρ.
 Its stability function is a + b T_s(w₀ + w₁ z), with Chebyshev's polynomial T_s.
 """
 
@@ -15,11 +15,13 @@ from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 
-_DAMPING = 2.0  # stiff modes then lose 40% in a step, and only 5% with the usual 2/13
+# Stiff modes lose 72% in a step, and only 5% with the usual 2/13. The error is smaller too, which
+# almost pays for the further stages.
+_DAMPING = 8.0
 _FEWEST_STAGES, _MOST_STAGES = 4, 100_000
 _MOST_STIFFENING = 4  # within a step, beyond which it has rather gone wrong
 _COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
-_ERROR_CONSTANT = 2.0  # over sdirk2's, so that one tolerance gives both the same error
+_ERROR_CONSTANT = 1.3  # over sdirk2's, so that one tolerance gives both the same error
 
 
 class Chebyshev(TimeMethod):
@@ -72,7 +74,7 @@ def stages_for(stiffness: float) -> int:
     """Return the fewest stages that are stable for Δt ρ, or more than a step may have."""
     if not stiffness < _MOST_STAGES**2:
         return _MOST_STAGES + 1
-    count = max(_FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.55)))
+    count = max(_FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.38)))
     while stability_limit(count) < stiffness:
         count += 1
     return count
