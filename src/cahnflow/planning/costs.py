@@ -18,9 +18,9 @@ _SECONDS_PER_CELL_OF_UNSTEADY_FLOW = 1e-6
 _SECONDS_PER_ENTRY_OF_SUBSTEP = 6e-9
 _MAX_EFFORT = 30.0
 _WITHOUT_COMPANION = 0.7
-_SET_UP_SECONDS_PER_CELL = 5e-6
+_SET_UP_SECONDS_PER_CELL = 8e-6
 _BYTES_PER_ENTRY = 200.0
-_BYTES_PER_CELL, _BYTES_PER_CELL_OF_FLOW = 600.0, 2_000.0  # of a run without a matrix
+_BYTES_PER_CELL, _BYTES_PER_CELL_OF_FLOW = 400.0, 2_000.0  # of a run without a matrix
 _ENTRIES_PER_RANK = 2_000_000
 _MAX_RANKS = 32
 
@@ -107,8 +107,9 @@ def _effort(run: PlannedRun) -> float:
 
 def mesh_cost(run: PlannedRun) -> Cost:
     mesh, cells = run.case.mesh, run.size.cells
-    by_gmsh = not (isinstance(mesh, MeshFile) or (isinstance(mesh, Block) and mesh.is_structured))
-    return Cost(_TASK_SECONDS + cells * (2e-4 if by_gmsh else 1e-5), _PROCESS_MB + cells * 1e-3)
+    built_in = isinstance(mesh, Block) and mesh.is_structured
+    seconds = 1e-6 if built_in else 1e-5 if isinstance(mesh, MeshFile) else 2e-4
+    return Cost(_TASK_SECONDS + cells * seconds, _PROCESS_MB + cells * (1e-4 if built_in else 1e-3))
 
 
 def velocity_cost(run: PlannedRun) -> Cost:
@@ -121,6 +122,8 @@ def scatter_gather_cost(run: PlannedRun) -> Cost:
     """Return the cost of the serial scatter or gather job of a parallel solve."""
     dimension, snapshots = run.size.dimension, len(run.case.time.saved_times)
     nodes = run.size.cells * math.comb(dimension + run.case.scheme.degree, dimension)
+    if run.case.scheme.is_continuous and run.case.scheme.degree_of_u == 1:  # stored by vertex
+        return Cost(_TASK_SECONDS + nodes * 5e-8 * (snapshots + 7), _PROCESS_MB + nodes * 7e-5)
     return Cost(_TASK_SECONDS + nodes * 1e-6 * snapshots, _PROCESS_MB + nodes * 3e-4)
 
 
@@ -132,7 +135,10 @@ def comparison_cost(reference: PlannedRun) -> Cost:
 
 def figures_cost(runs: list[PlannedRun]) -> Cost:
     cells, rows = max(run.size.cells for run in runs), sum(map(steps, runs))
-    return Cost(60 + cells * 2e-4 + rows * 5e-6 + len(runs) * 0.1, 1200 + cells * 2e-3)
+    # A picture draws every triangle, but only the surfaces among tetrahedra.
+    flat = any(run.size.dimension < 3 and run.size.cells == cells for run in runs)
+    seconds, memory_mb = (2e-4, 2e-3) if flat else (2e-5, 4e-4)
+    return Cost(60 + cells * seconds + rows * 5e-6 + len(runs) * 0.1, 1200 + cells * memory_mb)
 
 
 def duration(seconds: float) -> str:

@@ -7,6 +7,7 @@ and a kernel compiles in a few hundredths of a second.
 import ctypes
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -184,14 +185,12 @@ class VectorKernel:
 
     def __init__(self, engine: Any, names: list[str]) -> None:
         self._engine, self._names = engine, names
+        self._code = _CALL(engine.get_function_address("kernel"))
 
     def bind(self, arrays: Mapping[str, NDArray[Any]]) -> Callable[[], None]:
         """Return a function that runs the kernel on these contiguous arrays, and keeps them."""
         used = [arrays[name] for name in self._names]
-        addresses = np.array([array.ctypes.data for array in used], dtype=np.int64)
-        code, table = _CALL(self._engine.get_function_address("kernel")), addresses.ctypes.data
-
-        def run(_kept: object = (self._engine, used, addresses)) -> None:
-            code(table)
-
-        return run
+        addresses = (ctypes.c_void_p * len(used))(*(array.ctypes.data for array in used))
+        call = partial(self._code, addresses)
+        vars(call)["kept"] = self._engine, used
+        return call
