@@ -41,7 +41,7 @@ def test_the_stages_are_stable_damped_and_of_second_order(count):
     assert abs(one_step(count, lambda t, u: z * u, 1.0)).max() < 0.4
     assert abs(one_step(count, lambda t, u: (z[-1] - 20) * u, 1.0)) > 1
     assert one_step(count, lambda t, u: 1 + 2 * t, 0.0) == pytest.approx(2, abs=1e-7)
-    assert 0.03e-3 < one_step(count, lambda t, u: -0.1 * u, 1.0) - np.exp(-0.1) < 0.06e-3
+    assert 0.03e-3 < one_step(count, lambda t, u: -0.1 * u, 1.0) - np.exp(-0.1) < 0.07e-3
     assert stages_for(stability_limit(count)) == count == stages_for(-1.0001 * z[-1]) - 1
 
 

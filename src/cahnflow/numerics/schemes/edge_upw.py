@@ -111,7 +111,7 @@ class EdgeUpw(ImplicitScheme):
         return Transport(self.graph, flow, self.equation, self.sides)
 
     def explicit_step(self) -> EdgeStages:
-        return EdgeStages(self)
+        return EdgeStages(self, self.graph)
 
     def condensed(self) -> CondensedStep:
         return CondensedStep(self.graph, self.equation.kappa, self._derivatives)

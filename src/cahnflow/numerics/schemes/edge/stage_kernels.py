@@ -3,28 +3,56 @@
 Each vertex sums over its own edges, so a flux is computed at both of its ends, with opposite signs.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.terms import Term
 from cahnflow.numerics.schemes.simd import LANES, Program, Value, VectorKernel
+from cahnflow.numerics.schemes.terms import upwinding_factor
+
+type Arrays = Mapping[str, NDArray[Any]]
 
 
-class Formula(NamedTuple):
-    """A term without its numbers, so that one kernel serves for all their values."""
+class StageKernels:
+    """The two kernels for one equation and one kind of stencil. `source` is a term of `fields`."""
 
-    text: str
-    names: tuple[str, ...]
+    def __init__(
+        self, equation: Equation, source: Term | None, fields: tuple[str, ...], *, structured: bool
+    ) -> None:
+        potential, factor = equation.potential, upwinding_factor(equation)
+        self._kernels = (
+            _potential_kernel(_without_numbers(potential), structured=structured),
+            _update_kernel(
+                factor and _without_numbers(factor),
+                source and _without_numbers(source),
+                fields,
+                degenerate=equation.degenerate,
+                structured=structured,
+            ),
+        )
+        numbers = {"kappa": [equation.kappa], "diffusivity": [equation.diffusivity]}
+        for name, term in {"potential": potential, "factor": factor}.items():
+            numbers[name] = [value for _, value in term.numbers] if term else []
+        self._numbers = {name: np.array(given, dtype=float) for name, given in numbers.items()}
 
-    @classmethod
-    def of(cls, term: Term) -> "Formula":
-        return cls(term.formula, tuple(dict(term.numbers)))
+    def bind(self, arrays: Arrays) -> list[Callable[[], None]]:
+        """Return the function that finds mu in these arrays, and the one that updates u."""
+        return [kernel.bind({**self._numbers, **arrays}) for kernel in self._kernels]
 
-    def variables(self, program: Program, array: str) -> dict[str, Value]:
-        """Return the term's numbers, which this array holds."""
-        return {name: program.number(array, k) for k, name in enumerate(self.names)}
+
+def _without_numbers(term: Term) -> Term:
+    """Return a term with zeros for its numbers, so that one kernel serves for all their values."""
+    return term._replace(numbers=tuple((name, 0.0) for name, _ in term.numbers))
+
+
+def _numbers(program: Program, term: Term, array: str) -> dict[str, Value]:
+    return {name: program.number(array, k) for k, (name, _) in enumerate(term.numbers)}
 
 
 class _Slice:
@@ -62,23 +90,23 @@ def _each_slice(program: Program, *, structured: bool) -> Iterator[_Slice]:
 
 
 @lru_cache(maxsize=64)
-def potential_kernel(potential: Formula, *, structured: bool) -> VectorKernel:
+def _potential_kernel(potential: Term, *, structured: bool) -> VectorKernel:
     """Return the kernel of mu = F'(u) + κ D⁻¹ K u. F' is taken at the nearest u within bounds."""
     program = Program()
     kappa, lower, upper = program.number("kappa"), *_bounds(program)
-    numbers = potential.variables(program, "potential")
+    numbers = _numbers(program, potential, "potential")
     with _each_slice(program, structured=structured) as own:
         u = own["u"]
         stiffness = own.sum_over_edges(lambda weights, other: weights * (u - other("u")))
-        local = program.formula(potential.text, numbers | {"u": _within(u, lower, upper)}, 1)
+        local = program.formula(potential.formula, numbers | {"u": _within(u, lower, upper)}, 1)
         own["mu"] = local + kappa * own["inverse_volumes"] * stiffness
     return program.compile()
 
 
 @lru_cache(maxsize=64)
-def update_kernel(
-    factor: Formula | None,
-    source: Formula | None,
+def _update_kernel(
+    factor: Term | None,
+    source: Term | None,
     fields: tuple[str, ...],
     *,
     degenerate: bool,
@@ -88,35 +116,37 @@ def update_kernel(
 
     `factor` multiplies the built-in mobility. The source's formula may use the arrays in `fields`.
     """
-    program, bounds = Program(), None
+    program = Program()
     of_last, of_start, of_rate, of_first, t = (program.number("stage", k) for k in range(5))
+    of_rate *= program.number("dt")
     diffusivity, produced = program.number("diffusivity"), program.sum()
-    of_factor = factor.variables(program, "factor") if factor else {}
-    if source:
-        of_source, bounds = source.variables(program, "source") | {"t": t}, _bounds(program)
+    of_factor = _numbers(program, factor, "factor") if factor else {}
+    of_source = _numbers(program, source, "source") | {"t": t} if source else {}
+    bounds = _bounds(program)
 
     def inflow(weights: Value, other: Callable[[str], Value]) -> Value:
         flux = weights * (other("mu") - mu)
         if degenerate:
             flux *= _limited_mobility(flux > 0, other("u"), u)
         if factor:
-            times = program.formula(factor.text, of_factor | {"u": 0.5 * (u + other("u"))})
+            times = program.formula(factor.formula, of_factor | {"u": 0.5 * (u + other("u"))})
             flux = (flux * flux > 0).where(flux * times, flux)  # padding may be far from any value
         return flux
 
     with _each_slice(program, structured=structured) as own:
         u, mu = own["u"], own["mu"]
         rate = diffusivity * own["inverse_volumes"] * own.sum_over_edges(inflow)
-        if source and bounds:
+        if source:
             variables = of_source | {name: own[f"source.{name}"] for name in fields}
-            value = program.formula(source.text, variables | {"u": _within(u, *bounds)})
+            value = program.formula(source.formula, variables | {"u": _within(u, *bounds)})
             value = (own["volumes"] > 0).where(value, 0)
             produced.add(own["volumes"] * value)
             rate += value
         change = of_last * own["change"] + of_start * (own["start"] - u)
         change += of_rate * rate + of_first * own["first"]
         own["change"], own["next"] = change, u + change
-    program.store("produced", 0, produced.total)
+    if source:
+        program.store("produced", 0, produced.total)
     return program.compile()
 
 

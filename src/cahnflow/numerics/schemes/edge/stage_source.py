@@ -10,9 +10,9 @@ from cahnflow.config.parsing import formulas
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.terms import Term
 from cahnflow.core.geometry.simplices import Floats
-from cahnflow.numerics.schemes.edge.stage_kernels import Formula
 from cahnflow.numerics.schemes.edge.stencil import Stencil
-from cahnflow.numerics.schemes.simd import aligned_zeros
+from cahnflow.numerics.schemes.explicit import Stage
+from cahnflow.numerics.schemes.simd import LANES, aligned_zeros
 from cahnflow.numerics.schemes.source import Source
 
 _CHORD = 1e-3  # half the width over which a source's slope is measured, as a root's has no bound
@@ -33,14 +33,16 @@ class StageSource:
             self.fields = tuple(axis for axis in "xyz" if formulas.uses(formula, axis))
         else:
             term, self.fields = Term("a + t*(b + t*c)"), ("a", "b", "c")
-        self.formula = Formula.of(term)
-        self._numbers = np.array([*dict(term.numbers).values()], dtype=float)
+        self.term, self._rates = term, np.zeros(LANES)
+        self._numbers = np.array([value for _, value in term.numbers], dtype=float)
         self._values = {name: aligned_zeros(stencil.size) for name in self.fields}
         for axis, coordinates in zip("xyz", source.points.T, strict=False):
             if axis in self._values:
                 self._set(axis, coordinates)
         self.arrays = {f"source.{name}": values for name, values in self._values.items()}
-        self.arrays["source"] = self._numbers
+        self.arrays |= {"source": self._numbers, "produced": self._rates}
+        self.mass = self._change = self._first_change = 0.0
+        """This rank's share of the mass that the source has added in the step so far."""
 
     def decay(self, u: Floats, t: float, dt: float) -> Floats:
         """Return the rates -ds/du near these values, at the start, middle and end of a step."""
@@ -56,6 +58,7 @@ class StageSource:
     def begin(self, u: Floats, t: float, dt: float) -> None:
         """Prepare the step from u that ends at `t`."""
         self._u, self._t, self._dt, self._source.undefined = u, t, dt, None
+        self.mass = self._change = self._first_change = 0.0
         if self._source.reacts:
             self._numbers[:2] = t - dt, dt
         else:
@@ -64,19 +67,27 @@ class StageSource:
             self._set("b", 4 * middle - 3 * start - end)
             self._set("c", 2 * (start + end) - 4 * middle)
 
-    def withhold(self, u: Floats, lower: float, upper: float) -> float:
-        """Undo as much of the source's work as has taken u past a bound, and return that mass."""
+    def follow(self, stage: Stage, *, first: bool) -> None:
+        """Apply to the added mass the recursion that the kernel has just applied to u."""
+        change = stage.of_last * self._change - stage.of_start * self.mass
+        change += stage.of_rate * self._dt * self._rates.sum() + stage.of_first * self._first_change
+        self.mass, self._change = self.mass + change, change
+        if first:
+            self._first_change = change
+
+    def withhold(self, u: Floats, lower: float, upper: float) -> None:
+        """Undo as much of the source's work as has taken u past a bound."""
         excess = u - u.clip(lower, upper)
         if not (self._source.reacts and excess.any()):
-            return 0.0
+            return
         added = self._dt * self._at(self._u, self._t - self._dt / 2)[self._order]
         excess = excess.clip(np.minimum(added, 0), np.maximum(added, 0))
         u -= excess
-        return -float(self._volumes @ excess)
+        self.mass -= float(self._volumes @ excess)
 
-    def undefined(self, u: Floats, t: float) -> str | None:
+    def undefined(self) -> str | None:
         """Say where the source has had no value in this step, or has none at its end."""
-        self._at(u, t)
+        self._at(self._u, self._t)
         return self._source.undefined
 
     def _at(self, u: Floats, t: float) -> Floats:

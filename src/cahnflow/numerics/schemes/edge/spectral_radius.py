@@ -1,0 +1,74 @@
+"""A bound on the spectral radius of edge-upw's phase separation, for its explicit steps.
+
+The largest eigenvalue of D⁻¹K comes from Lanczos's method. Gershgorin's bound is a third too large
+on a good mesh, and the stages of a step would grow with it.
+"""
+
+import math
+
+import numpy as np
+
+from cahnflow.config.parsing.intervals import Interval
+from cahnflow.config.physics import stiffness
+from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.schemes.edge.graph import Graph
+from cahnflow.numerics.schemes.scheme import Scheme
+
+_ITERATIONS = 48
+_SAFETY = 1.01  # Lanczos's method converges from below, here to a few parts in a thousand
+
+
+class SpectralRadius:
+    """The bound for one scheme, with its walls but without its source. Calls are collective."""
+
+    def __init__(self, scheme: Scheme, graph: Graph) -> None:
+        self._scheme, varies = scheme, bool(scheme.equation.degenerate or scheme.equation.mobility)
+        self._eigenvalues = largest_eigenvalue(graph), largest_eigenvalue(graph, positive=varies)
+        self._of_walls = 0.0
+        if walls := scheme.walls:
+            at_nodes = walls.stiffness * graph.inverse_volumes[walls.nodes]
+            self._of_walls = max(scheme.domain.largest(at_nodes), 0)
+
+    def near(self, u: Floats) -> float:
+        """Return the bound for the range of u, and for what these values have beyond it."""
+        scheme, values = self._scheme, stiffness.RANGE
+        if not all(scheme.kept_ends):
+            # The stages overshoot a little. Coarse ends let the bounds on the terms be reused.
+            beyond = scheme.domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
+            below, above = (math.ceil(16 * (1.1 * excess + 0.03)) / 16 for excess in beyond)
+            values = Interval(-below, 1 + above)
+        return stiffness.spectral_radius(scheme.equation, self._eigenvalues, values, self._of_walls)
+
+
+def largest_eigenvalue(graph: Graph, *, positive: bool = False) -> float:
+    """Return a bound on the eigenvalues. With `positive`, edges of negative weight are left out.
+
+    A mobility that varies can switch off just those edges, which makes the eigenvalue larger.
+    """
+    weights = graph.edges.weights
+    positive = positive and graph.domain.largest(-weights) > 1e-9 * graph.domain.largest(weights)
+    return graph.domain.shared(
+        ("eigenvalue", positive), lambda: _lanczos(graph, weights.clip(0) if positive else weights)
+    )
+
+
+def _lanczos(graph: Graph, weights: Floats) -> float:
+    total, image = graph.domain.total, graph.vector()
+    volumes = graph.volumes[: len(image.owned)]
+
+    def inner(a: Floats, b: Floats) -> float:
+        return total(np.dot(volumes * a[: len(volumes)], b[: len(volumes)]))
+
+    # The start is noise that does not depend on the ranks, with equal weight at every vertex.
+    noise = np.modf(np.sin(1.0 + graph.file_numbers()) * 1e4)[0] / np.sqrt(graph.volumes)
+    vector, previous = noise / math.sqrt(inner(noise, noise)), 0 * noise
+    diagonal, beside = [], [0.0]
+    for _ in range(_ITERATIONS):
+        following = graph.laplacian(weights, vector, image) - beside[-1] * previous
+        diagonal.append(inner(following, vector))
+        following -= diagonal[-1] * vector
+        beside.append(math.sqrt(inner(following, following)))
+        if beside[-1] <= 1e-6 * max(diagonal):  # a small mesh has no more directions
+            break
+        previous, vector = vector, following / beside[-1]
+    return _SAFETY * float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))[-1])
