@@ -60,10 +60,11 @@ def substeps(run: PlannedRun) -> int:
 
 def solve_cost(run: PlannedRun, ranks: int) -> Cost:
     """Return the cost of a solve on this many ranks, or threads if u is a series."""
+    entries, cells = _matrix_entries(run), run.size.cells
     if run.case.scheme.is_series:
         seconds = series_costs.seconds(run, steps(run), substeps(run), ranks)
-        return Cost(_TASK_SECONDS + seconds, _PROCESS_MB + series_costs.memory_mb(run))
-    entries, cells = _matrix_entries(run), run.size.cells
+        seconds += _TASK_SECONDS + _SET_UP_SECONDS_PER_CELL * cells
+        return Cost(seconds, _PROCESS_MB + series_costs.memory_mb(run))
     flow = substeps(run) * _SECONDS_PER_ENTRY_OF_SUBSTEP * entries
     flow += steps(run) * _SECONDS_PER_CELL_OF_UNSTEADY_FLOW * cells * run.case.unsteady_flow
     seconds = _TASK_SECONDS + (_SET_UP_SECONDS_PER_CELL * cells + flow) / ranks**0.7
