@@ -13,7 +13,9 @@ from cahnflow.planning.dotted_keys import apply
 from cahnflow.planning.planner import plan_file
 
 _STEPS = {20: 0.25, 100: 0.5, 1000: 1.0}  # the script's, up to each time that is compared
-_MODES, _TOLERANCE = 100, 7e-3
+_MODES = 100
+# The cheapest settings that were found to err no more than the script does.
+_SETTINGS = {"mesh.cells": 96, "time.tolerance": 1.2e-2, "time.max_step": 4.5}
 _REPEATS = 3
 
 
@@ -53,8 +55,7 @@ def spectral(options: Namespace) -> Iterator[str]:
     times = [*_STEPS]
     known = [PFHUB["1b"]["spectral"][PFHUB_TIMES.index(t)] for t in times]
     (planned,) = plan_file(ROOT / "config/examples/pfhub_1b.yaml").runs.values()
-    changes = {"scheme": "spectral", "mesh.cells": _MODES, "time.method": "auto"}
-    changes |= {"time.tolerance": _TOLERANCE, "time.snapshots": times}
+    changes = {"scheme": "spectral", "time.method": "auto", "time.snapshots": times, **_SETTINGS}
     settings = apply(planned.case.model_dump(exclude_none=True), changes)
 
     def scheme() -> tuple[float, list[float]]:

@@ -57,22 +57,23 @@ class Spectral(Scheme):
         self._gradient_term = equation.kappa * self.grid.squares
         self._laplacian = -equation.diffusivity * self.grid.squares
         self._within_range = self._largest_coefficients(np.linspace(0, 1, 257))
-        self._latest: Series | None = None
+        self._latest: tuple[Floats, Series] | None = None
 
     def series(self, x: State) -> Series:
         """Return the series of a state. The latest is kept, which spares most transforms."""
-        values = self.vertices.to_grid(x["u"])
-        if not (self._latest and np.array_equal(values, self._latest.values)):
-            self._latest = Series(values, self.grid.modes(values))
-        return self._latest
+        if not (self._latest and np.array_equal(x["u"], self._latest[0])):
+            values = self.vertices.to_grid(x["u"])
+            self._latest = x["u"].copy(), Series(values, self.grid.modes(values))
+        return self._latest[1]
 
     def series_of(self, modes: Modes) -> Series:
         return Series(self.grid.values(modes), modes)
 
     def store(self, modes: Modes, x: State) -> None:
         """Set a state to the series with these modes."""
-        self._latest = self.series_of(modes)
-        x["u"][:] = self.vertices.from_grid(self._latest.values)
+        u = self.series_of(modes)
+        self._latest = self.vertices.from_grid(u.values), u
+        x["u"][:] = self._latest[0]
 
     def rate(self, u: Series, t: float) -> Modes:
         """Return the modes of du/dt, without the flow."""
