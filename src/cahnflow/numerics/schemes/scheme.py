@@ -119,14 +119,18 @@ class Scheme(ABC):
 
     def row_volumes(self) -> Floats:
         """Return the volume of each owned row. A residual divided by it is in units of u."""
-        shares, owned = self.layout.state(), self.domain.owned
-        for places in self.layout.cells.values():
-            weights = np.repeat(
-                self.domain.local.volumes[:owned] / places.shape[1], places.shape[1]
-            )
-            shares.array += np.bincount(places[:owned].ravel(), weights, len(shares.array))
-        shares.add_ghosts_to_owners()
-        return shares.owned
+        layout, owned = self.layout, self.domain.owned
+
+        def add_up() -> Floats:
+            shares = layout.state()
+            for places in layout.cells.values():
+                nodes = places.shape[1]
+                weights = np.repeat(self.domain.local.volumes[:owned] / nodes, nodes)
+                shares.array += np.bincount(places[:owned].ravel(), weights, len(shares.array))
+            shares.add_ghosts_to_owners()
+            return shares.owned
+
+        return self.domain.shared(("row volumes", *map(id, layout.spaces.values())), add_up)
 
     def hat_integrals(self, field: str) -> Floats:
         """Return the integral of each owned basis function of a field."""
