@@ -30,7 +30,7 @@ def along_x(speed, **more):
 CHOICES = {
     "dimension": {d: {"mesh": {"shape": shape, "cells": n}} for d, (shape, n) in MESHES.items()},
     "scheme": {
-        **{name: {"scheme": name} for name in ("dg-upw", "fem", "dg-sip", "edge-upw")},
+        **{name: {"scheme": name} for name in ("dg-upw", "fem", "dg-sip", "edge-upw", "spectral")},
         "quadratic fem": {"scheme": {"name": "fem", "degree": 2}},
     },
     "flow": {
@@ -60,7 +60,10 @@ CHOICES = {
         "formula": {"initial": formula("0.5 + 0.2*cos(2*pi*x)")},
         "drop": lambda d: {"initial": {"kind": "circles", "radius": 0.3, "centres": [[0.5] * d]}},
     },
-    "method": {name: {"time": {"method": name}} for name in ("eyre", "sdirk2")},
+    "method": {
+        name: {"time": {"method": name}} for name in ("eyre", "sdirk2", "chebyshev", "auto")
+    },
+    "estimate": {"on": {}, "off": {"time": {"estimate_error": False}}},
     "steps": {
         "fixed": {},
         "frames": {"time": {"frames": 2}},
@@ -82,13 +85,24 @@ def pairs_in(choice):
     return set(itertools.combinations(choice.items(), 2))
 
 
+def pairs_among(choices):
+    columns = {feature: [choice[feature] for choice in choices] for feature in CHOICES}
+    return {
+        ((a, x), (b, y))
+        for a, b in itertools.combinations(CHOICES, 2)
+        for x, y in set(zip(columns[a], columns[b], strict=True))
+    }
+
+
 def is_meant_to_run(choice):
     """Return whether the manual allows this combination."""
     flow, sides, scheme = choice["flow"], choice["boundary"], choice["scheme"]
-    crossing = flow in ("uniform", "unsteady")
+    method, crossing = choice["method"], flow in ("uniform", "unsteady")
     return not any(
         [
-            scheme == "dg-upw" and choice["method"] == "sdirk2",
+            scheme == "dg-upw" and method == "sdirk2",
+            method == "chebyshev" and (scheme != "edge-upw" or choice["model"] == "logarithm"),
+            scheme == "spectral" and (method != "auto" or sides in ("open", "wetting")),
             flow in ("vortex", "cavity") and choice["dimension"] == 1,
             crossing and sides not in ("periodic", "open"),
             sides == "open" and flow in ("none", "cavity"),
@@ -103,7 +117,7 @@ def covering(candidates, pairs, rng):
     chosen, left = [], set(pairs)
     while left:
         (a, x), (b, y) = min(left, key=str)
-        having = [choice for choice in candidates if (choice[a], choice[b]) == (x, y)]
+        having = [choice for choice in candidates if choice[a] == x and choice[b] == y]
         tried = rng.sample(having, min(len(having), 100))
         chosen.append(max(tried, key=lambda choice: len(pairs_in(choice) & left)))
         left -= pairs_in(chosen[-1])
@@ -115,7 +129,7 @@ def drawn():
     """Return the valid combinations to run, and others with the pairs that no valid one has."""
     every = [dict(zip(CHOICES, row, strict=True)) for row in itertools.product(*CHOICES.values())]
     valid, rng = [*filter(is_meant_to_run, every)], random.Random(0)
-    possible, imaginable = (set().union(*map(pairs_in, group)) for group in (valid, every))
+    possible, imaginable = pairs_among(valid), pairs_among(every)
     return covering(valid, possible, rng), covering(every, imaginable - possible, rng)
 
 

@@ -1,4 +1,4 @@
-"""These tests run `snakemake --profile slurm` on a real, private two-node cluster."""
+"""These tests run `snakemake --profile slurm` on a real, private cluster."""
 
 import os
 import re
@@ -135,6 +135,17 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
     assert (tmp_path / "log").read_text().count("has been submitted") == 7
     assert "Reason: " in (tmp_path / "log").read_text()
     assert (tmp_path / "results/report.html").exists()
+
+
+@pytest.mark.slow
+def test_a_spectral_run_gets_its_threads_as_the_cpus_of_one_task(cluster, submit, tmp_path):
+    write_study(tmp_path, {"s": small_case(scheme="spectral", ranks=2)})
+    workflow = submit("--set-resources", "solve:slurm_partition=wide", "--until", "solve")
+    assert workflow.wait(400) == 0, (tmp_path / "log").read_text()
+    (log,) = tmp_path.glob("results/_store/logs/jobs/solve/*.log")
+    assert "on 2 threads" in log.read_text()
+    jobs = call(["scontrol", "--oneliner", "show", "jobs"], env=cluster)
+    assert re.search(r"NumCPUs=2 NumTasks=1 CPUs/Task=2", jobs), jobs
 
 
 @pytest.mark.slow

@@ -65,6 +65,14 @@ CASES = {
         )
         for method, mesh in {"chebyshev": CUBE, "auto": {"shape": "interval", "cells": 150}}.items()
     },
+    "spectral, at rest": small_case(scheme="spectral", model=_CONSTANT),
+    "spectral, adaptive in a flow": small_case(
+        scheme="spectral",
+        model={"epsilon": 0.05, "source": "x - u"},
+        velocity=formula(["sin(pi*x)*cos(2*pi*y)", "-cos(pi*x)*sin(2*pi*y)/2"]),
+        boundary={"periodic": ["y"]},
+        time={"step": 1e-3, "end": 0.01, "adaptive": True, "tolerance": 1e-3},
+    ),
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

@@ -17,6 +17,7 @@ rule solve:
         mem_mb=memory_of_all_ranks,
         mem_mb_per_cpu=memory_of_a_cpu,
         tasks=lambda wildcards: SITE.tasks(spec("solve", wildcards)),
+        cpus_per_task=lambda wildcards: SITE.cpus_per_task(spec("solve", wildcards)),
         mpi=lambda wildcards: SITE.tasks(spec("solve", wildcards)) and SITE.mpi_launcher,
         attempt=attempt_number,
     params:

@@ -48,8 +48,12 @@ class Site:
 
     def threads(self, spec: JobSpec) -> int:
         """Return a job's threads. Local ranks count as threads, to keep them within --cores."""
-        threads = max((task.threads for task in spec.tasks), default=1)
-        return threads * (1 if self.mpi_launcher else spec.ranks)
+        return 1 if self.mpi_launcher else spec.ranks * _threads_of_a_rank(spec)
+
+    def cpus_per_task(self, spec: JobSpec) -> int | None:
+        """Return the CPUs to ask of SLURM for threads. Snakemake's own are limited by --cores."""
+        threads = _threads_of_a_rank(spec)
+        return threads if self.mpi_launcher and threads > 1 else None
 
     def tasks(self, spec: JobSpec) -> int | None:
         return spec.ranks if self.mpi_launcher and spec.ranks > 1 else None
@@ -59,9 +63,14 @@ class Site:
         ranks, seconds = threads, spec.checkpoint_seconds
         if self.mpi_launcher:
             ranks = int(resources.get("tasks") or 1)
+            threads = max(int(resources.get("cpus_per_task") or 1), 1)
             # A job must save some progress before its time limit, even if no signal reaches it.
             seconds = min(seconds, 60 * resources.runtime / 5)
         if any(task.run.case.scheme.is_series for task in spec.tasks):
             return ["--checkpoint-seconds", str(seconds), "--threads", str(threads)]
         launch = ["--launch", *self.launcher, "-n", str(ranks)] if ranks > 1 else []
         return ["--checkpoint-seconds", str(seconds), "--ranks", str(ranks), *launch]
+
+
+def _threads_of_a_rank(spec: JobSpec) -> int:
+    return max((task.threads for task in spec.tasks), default=1)

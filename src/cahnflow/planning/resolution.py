@@ -1,18 +1,21 @@
 """Checks of resolution: the cell size against the interface's width, and a series' last modes."""
 
+import csv
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import interface_width
-from cahnflow.config.settings.case import Block, MeshFile
+from cahnflow.config.settings.case import Block, MeshFile, Noise
 from cahnflow.core.errors import Notice
+from cahnflow.io.store.layout import HISTORY
 from cahnflow.planning.plan import Plan, PlannedRun, Study
 
 _COARSE_PART = 0.75  # of the largest cell's side. On a graded mesh, it counts instead of the mean.
 _UNRESOLVED = 5e-3  # of the range, in the highest modes. Beyond it, the grid pins interfaces.
-_ROUND_OFF = 1e-12
+_ROUND_OFF = 1e-12  # of the range
 _REFERENCE_SHARE = 0.2  # of the errors that a reference measures, which its own may reach
 
 
@@ -60,30 +63,45 @@ def series_warnings(run: PlannedRun, record: dict[str, Any]) -> Iterator[Notice]
 
 
 def reference_warnings(plan: Plan, study: Study) -> list[str]:
-    """Return a warning if a series errs too much to measure the smallest error of its runs."""
-    found = []
-    for run, key in study.comparisons:
-        reference = plan.runs.get(key)
-        if reference and reference.case.scheme.is_series and (errors := plan.errors(run, key)):
-            record, finer_steps = plan.stored(key).record, "Shorten its time.step"
-            if reference.case.time.adaptive:
-                finer_steps = "Lower its time.tolerance"
-            measured = errors.get("l2", math.inf) / math.sqrt(reference.size.volume)
-            found += [
-                (own / max(measured, _ROUND_OFF), own, measured, *words)
-                for name, words in {
-                    "highest_modes": ("its highest modes are", "Raise its mesh.cells"),
-                    "time_error": ("its time error is about", finer_steps),
-                }.items()
-                if (own := record.get(name))
-            ]
-    if not found or max(found)[0] <= _REFERENCE_SHARE:
-        return []
-    _, own, measured, what, remedy = max(found)
-    return [
-        f"The reference is not resolved well enough: {what} {own:.1e} in the root mean square, "
-        f"and a run differs from it by only {measured:.1e}. {remedy}."
-    ]
+    """Return the worst reason of each kind why a solved series may not do as the reference."""
+    notices: list[Notice] = []
+    for key in study.reference_runs:
+        reference = plan.runs[key]
+        stored = reference.case.scheme.is_series and plan.catalogue.run(reference)
+        if stored and stored.record["status"] == "ok":
+            found = (plan.errors(*pair) or {} for pair in study.comparisons if pair[1] == key)
+            least = min(errors.get("l2", math.inf) for errors in found)
+            notices += _own_errors(reference, stored.record, least)
+            notices += _unresolved_earlier(reference, stored.folder / HISTORY)
+    worst = {notice.kind: notice.text for notice in sorted(notices, key=lambda one: one.size)}
+    return [f"The reference is not resolved well enough: {text}" for text in worst.values()]
+
+
+def _own_errors(reference: PlannedRun, record: dict[str, Any], least: float) -> Iterator[Notice]:
+    """Yield a warning if a series errs too much to measure the least L2 error of its runs."""
+    (a, b), adaptive = reference.case.model.range, reference.case.time.adaptive
+    measured = least / math.sqrt(reference.size.volume)
+    shorter_steps = "Lower its time.tolerance" if adaptive else "Shorten its time.step"
+    for name, what, remedy in [
+        ("highest_modes", "its highest modes have", "Raise its mesh.cells"),
+        ("time_error", "its time error has", shorter_steps),
+    ]:
+        if (own := record.get(name, 0)) > max(_REFERENCE_SHARE * measured, _ROUND_OFF * (b - a)):
+            text = f"{what} a root mean square of {own:.1e}, and a run differs from it by only"
+            yield Notice(name, own, f"{text} {measured:.1e}. {remedy}.")
+
+
+def _unresolved_earlier(reference: PlannedRun, history: Path) -> Iterator[Notice]:
+    """Yield a warning if a series was unresolved for a while, as by a start with a jump."""
+    if isinstance(reference.case.initial, Noise):  # whose modes are those of the runs
+        return
+    with history.open() as file:
+        *earlier, last = ((float(row["highest_modes"]), row["t"]) for row in csv.DictReader(file))
+    (a, b), (highest, t) = reference.case.model.range, max(earlier)
+    if last[0] <= _UNRESOLVED * (b - a) < highest:
+        share = highest / (b - a)
+        text = f"at t = {float(t):g}, its highest modes hold {share:.1%} of the range of u"
+        yield Notice("earlier", share, f"{text}. Raise its mesh.cells, or smooth the start.")
 
 
 def _rounded_down(length: float) -> float:

@@ -11,12 +11,13 @@ from support.checkout import Checkout
 from support.processes import call, cli, write_study
 from support.stages import do_tasks
 
-REGISTER = 'SCHEMES = TaggedUnion(\n    "name", '
+REGISTER = 'SCHEMES = TaggedUnion(\n    "name",\n    *('
 RUNS = {
     "upwind": {},
     "fem": {"scheme": "fem"},
     "sip": {"scheme": "dg-sip"},
     "edge": {"scheme": "edge-upw"},
+    "spectral": {"scheme": "spectral"},
     "stirred": {"velocity": formula(VORTEX)},
     "cavity": {"velocity": "cavity"},
     "imported": {"mesh": {"file": "mesh.vtu"}},
@@ -69,10 +70,12 @@ def test_comments_docstrings_and_formatting_change_nothing(checkout, study):
                 ("numerics/schemes/nodal.py", {"fem", "sip"}),
                 ("numerics/schemes/edge/limiter.py", {"edge"}),
                 ("numerics/timestepping/sdirk2.py", {"edge"}),
+                ("core/geometry/fourier.py", {"spectral"}),
+                ("numerics/timestepping/etdrk4.py", {"spectral"}),
                 ("numerics/domain/stokes.py", {"cavity"}),
                 ("numerics/domain/conservation.py", {"stirred", "cavity"}),
                 ("io/importers/xdmf.py", {"imported"}),
-                ("numerics/solvers/newton.py", {*RUNS}),
+                ("numerics/solvers/newton.py", {*RUNS} - {"spectral"}),
                 ("planning/costs.py", set()),
                 ("config/parsing/limits.py", set()),
             ]
@@ -110,8 +113,8 @@ NEW_FEM = f"class Mine(FemSettings):\n    bounded = True\n\n{REGISTER}Mine, "
 @pytest.mark.parametrize(
     ("file", "before", "after", "expected"),
     [
-        ("schemes", '("sdirk2", "eyre")', '("eyre", "sdirk2")', {"edge"}),
-        ("schemes", '    methods = ("sdirk2", "eyre")\n', "", {"edge"}),
+        ("schemes", '("sdirk2", "eyre",', '("eyre", "sdirk2",', {"edge"}),
+        ("schemes", '    methods = ("sdirk2", "eyre", "chebyshev", "auto")\n', "", {"edge"}),
         ("schemes", "explicit_transport = bounded =", "bounded =", {"edge"}),
         ("schemes", FEM, FEM + '    methods = ("sdirk2", "eyre")\n', {"fem"}),
         ("schemes", FEM, FEM + "    def __bool__(self): return False\n", {"fem"}),
@@ -133,7 +136,7 @@ NEW_FEM = f"class Mine(FemSettings):\n    bounded = True\n\n{REGISTER}Mine, "
         ),
         ("schemes", END, f'FemSettings.methods = ("sdirk2",)\n{END}', {*RUNS}),
         ("schemes", END, f'_ = setattr(FemSettings, "bounded", True)\n{END}', {*RUNS}),
-        ("time_methods", '"eyre", "sdirk2"]', '"eyre", "sdirk2", "bdf2"]', set()),
+        ("time_methods", 'Literal["eyre", ', 'Literal["bdf2", "eyre", ', set()),
         (
             "case",
             "    lid: F",

@@ -11,8 +11,10 @@ from cahnflow import InputError
 from cahnflow.core.geometry.fourier import FourierGrid
 from cahnflow.io.store.runs import field_at
 from cahnflow.results.analysis.errors import compare_with_exact
-from support.cases import VORTEX, assert_same_run, formula, save_mesh, small_case
+from support.cases import VORTEX, assert_same_run, formula, save_mesh, small_case, stored_case
 from support.cellular import cellular_drop, distance, error
+from support.jobs import SolveJob
+from support.processes import kill
 
 SIZES = [1, 0.75, 0.5]
 # The number of axes, and those that are periodic.
@@ -250,3 +252,31 @@ def test_threads_do_not_change_the_result(tmp_path):
 def test_a_refusal_names_the_schemes_that_can(plan, sections, message):
     with pytest.raises(InputError, match=message):
         plan(**{"scheme": "spectral"} | sections)
+
+
+@pytest.mark.parametrize("time", [{"step": 1e-3}, {"step": 1e-4, "adaptive": True}], ids=str)
+def test_a_longer_run_carries_on(solve, tmp_path, time):
+    case = small_case(scheme="spectral", model={"epsilon": 0.05, "source": "x - u"}, initial=SMOOTH)
+    case["velocity"] = formula([f"cos(90*t)*{v}" for v in VORTEX])
+    first = solve(**case | {"time": time | {"end": 0.01}})
+    case["time"] = time | {"end": 0.02, "snapshots": [0.01]}
+    run = solve(**case)
+    assert run.record["continued_from"] == first.folder.name
+    assert_same_run(run, cahnflow.solve_case(case, tmp_path / "whole"), tolerance=1e-12)
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes(plan, tmp_path):
+    time = {"step": 1e-5, "end": 2, "frames": 5, "adaptive": True, "tolerance": 1e-5}
+    job = SolveJob(plan(scheme="spectral", mesh=square(24), initial=SMOOTH, time=time))
+    kill(job.start())
+    assert "Resuming from the checkpoint" in job.finish()
+    assert_same_run(job.result(), cahnflow.solve_case(job.run.case.model_dump(), tmp_path / "all"))
+
+
+def test_a_run_stops_at_rest_but_not_before_the_phases_separate(solve):
+    case = stored_case("steady_before_separation", scheme="spectral")
+    assert solve(**case).record["max_u"] > 0.9
+    stable = solve(**case | {"initial": {"kind": "random", "low": 0.799, "high": 0.801}})
+    assert stable.record["steady"]
+    assert stable.times[-1] < 20
