@@ -254,6 +254,7 @@ def test_a_refusal_names_the_schemes_that_can(plan, sections, message):
         plan(**{"scheme": "spectral"} | sections)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", [{"step": 1e-3}, {"step": 1e-4, "adaptive": True}], ids=str)
 def test_a_longer_run_carries_on(solve, tmp_path, time):
     case = small_case(scheme="spectral", model={"epsilon": 0.05, "source": "x - u"}, initial=SMOOTH)

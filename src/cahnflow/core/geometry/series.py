@@ -8,7 +8,6 @@ from collections.abc import Collection
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import NdBSpline, make_interp_spline
 
 from cahnflow.core.geometry.fourier import FourierGrid
 from cahnflow.core.geometry.simplices import CellField, Floats
@@ -23,6 +22,8 @@ class SeriesField:
     """The series through the vertex values of a field on a built-in structured mesh."""
 
     def __init__(self, field: CellField, periodic: Collection[int]) -> None:
+        from scipy.interpolate import NdBSpline, make_interp_spline  # which is slow to import
+
         self.grid = grid = FourierGrid.of(field.mesh, periodic)
         values = np.empty(grid.shape)
         values.flat[grid.numbers(field.mesh.points)[field.mesh.cells]] = field.values

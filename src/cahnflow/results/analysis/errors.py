@@ -18,7 +18,7 @@ from cahnflow.core.geometry.simplices import CellField, Floats, SimplexMesh, qua
 from cahnflow.io.store.runs import Run, field_at
 
 _CHUNK = 300_000  # points at a time, which bounds the memory
-_HIGHEST_RULE = 100
+_HIGHEST_RULE = 100  # the degree of quadrature, however much finer a series is than a mesh
 # Comparisons come sorted by their reference, whose loading and indexing is much of the work.
 _locator = lru_cache(1)(Locator)
 
