@@ -57,16 +57,16 @@ def memory_of_all_ranks(wildcards, attempt):
     return solve.ranks * SITE.memory_mb(solve, attempt)
 
 
-def memory_of_a_cpu(wildcards, input, attempt, rulename, threads):
+def memory_of_a_cpu(wildcards, input, attempt, rulename):
     """Return a CPU's memory, for SLURM, whose plugin would ignore a mem_mb that the user sets."""
     solve = spec("solve", wildcards)
     known = {"wildcards": wildcards, "input": input, "attempt": attempt, "threads": 1}
-    total, ranks = (
+    total, ranks, cpus = (
         CONTEXT.workflow.overridden_resource(rulename, name, **known)
-        for name in ("mem_mb", "tasks")
+        for name in ("mem_mb", "tasks", "cpus_per_task")
     )
     of_a_rank = total / (ranks or solve.ranks) if total else SITE.memory_mb(solve, attempt)
-    return math.ceil(of_a_rank / (threads if SITE.mpi_launcher else 1))
+    return math.ceil(of_a_rank / max(cpus or SITE.cpus_per_task(solve) or 1, 1))
 
 
 def solve_priority(wildcards):
