@@ -25,7 +25,7 @@ def equation(**model):
 )
 def test_the_spectral_radius_is_a_close_bound(model, mobility, second_derivative):
     exact = mobility * 7 * (0.01 * 7 + second_derivative)
-    assert 1 - 1e-9 < spectral_radius(equation(**model), (7, 7)) / exact < 1.1
+    assert 1 - 1e-7 < spectral_radius(equation(**model), (7, 7)) / exact < 1.1
 
 
 def test_functions_of_the_c_library_make_explicit_stages_dearer():

@@ -8,9 +8,9 @@ import pytest
 from cahnflow.core.geometry.simplices import SimplexMesh
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.edge.spectral_radius import largest_eigenvalue
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.edge.redistribution import Redistribution
+from cahnflow.numerics.schemes.edge.spectral_radius import largest_eigenvalue
 from cahnflow.numerics.schemes.edge.stencil import Stencil
 from cahnflow.numerics.schemes.explicit import Stage
 from support.cases import formula, random_mesh

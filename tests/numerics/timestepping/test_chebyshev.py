@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 
 from cahnflow import InputError
+from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.solvers.newton import Newton
-from cahnflow.numerics.timestepping.chebyshev import recursion, stability_limit, stages_for
+from cahnflow.numerics.timestepping.chebyshev import (
+    Chebyshev,
+    recursion,
+    stability_limit,
+    stages_for,
+)
 from support.cases import CUBE, VORTEX, assert_same_run, formula, small_case, stored_case
 from support.processes import solve_on_ranks
 
@@ -125,6 +131,33 @@ def test_a_reaction_that_ends_in_finite_time_stops_at_the_bound(explicit):
     assert "divided_steps" not in run.record["iterations"]
 
 
+@pytest.mark.parametrize(
+    ("model", "start", "time", "final"),
+    [
+        ({"source": "0.3 - u/(0.001 + u)"}, 0.5, {"step": 0.1, "end": 3}, 0.0003 / 0.7),
+        ({"source": "tanh((0.6 - u)/0.002) * (t > x/9)"}, 0.2, {"step": 0.07, "end": 2.1}, 0.6),
+        ({"mobility": "0.2 + u^1.5", "source": 1}, "0.8 + cos(9*pi*x)/9", {"step": 0.02}, 1.8),
+        ({"mobility": "none", "source": "1 - u"}, 1.5, {"step": 0.5, "end": 30}, 1),
+        ({"source": "0.15*sqrt(t)"}, 0.2, {"step": 0.1 / 3}, 0.3),
+    ],
+    ids=["stiff elsewhere", "stiff later", "beyond the range", "from outside", "no value before 0"],
+)
+def test_awkward_formulas_end_at_their_exact_value(explicit, model, start, time, final):
+    sections = {"mesh": LINE | {"cells": 20}, "model": {"epsilon": 0.05} | model}
+    run = explicit({"end": 1} | time, initial=formula(start), **sections)
+    assert run.status == "ok"
+    np.testing.assert_allclose(run.field()["u"], final, rtol=1e-3)
+
+
+def test_auto_leaves_to_sdirk2_what_no_explicit_step_can_take(explicit, monkeypatch):
+    def fail(*_):
+        raise StepFailure("it cannot")
+
+    monkeypatch.setattr(Chebyshev, "take_stages", fail)
+    run = explicit({"step": 1, "end": 1e-2, "adaptive": True}, "auto", initial=formula(0.5))
+    assert run.status == "ok"
+
+
 def test_a_source_without_a_value_is_named(explicit):
     run = explicit({"step": 0.1, "end": 1}, model={"epsilon": 0.05, "source": "sqrt(0.45 - t)/9"})
     assert "model.source is not a number" in run.record["divergence"]["reason"]
@@ -162,7 +195,7 @@ def test_auto_builds_no_solver_until_a_step_needs_it(explicit, monkeypatch):
     assert_same_run(run, explicit(time, initial=WAVE), tolerance=0)
 
 
-@pytest.mark.parametrize("model", [LOGARITHM, {"kappa": 1e-3, "potential": formula("u^1.5")}])
+@pytest.mark.parametrize("model", [LOGARITHM, {"kappa": 1e-3, "potential": formula("u^1.2")}])
 def test_a_potential_of_unbounded_curvature_needs_implicit_steps(explicit, model):
     time = {"step": 1e-3, "end": 3e-3}
     with pytest.raises(InputError, match=r"time\.method: chebyshev is explicit.*Use auto"):

@@ -21,7 +21,7 @@ _INCREASING = (
 )
 _DECREASING = ("negative", "arccos")
 _MOST_BISECTIONS = 2_000
-_MOST_PIECES = 200
+_MOST_PIECES, _SLACK = 200, 0.02
 _NARROWEST = 1e-13
 
 
@@ -42,24 +42,23 @@ def enclose(
     return _as_interval(derive(formula, variables, _IntervalArithmetic(base), "u", order))
 
 
-def upper_bound(bounds: Callable[[Interval], Interval], within: Interval, slack: float) -> float:
-    """Return a bound on a function's maximum, by branch and bound. It may be infinite.
+def upper_bound(bound: Callable[[Interval], float], within: Interval) -> float:
+    """Return a bound on a function's positive part, by branch and bound. It may be infinite.
 
-    The search ends once the bound is within `slack` of a value that the function takes.
+    `bound` bounds the function on an interval. The search ends near a value that it takes.
     """
 
-    def rated(low: float, high: float) -> tuple[float, float, float]:
-        found = bounds(Interval(low, high)).high
-        return -math.inf if math.isnan(found) else -found, low, high
+    def on(low: float, high: float) -> float:
+        return math.inf if math.isnan(found := bound(Interval(low, high))) else found
 
-    pieces, reached = [rated(*within)], -math.inf
-    while -pieces[0][0] > reached + slack and len(pieces) < _MOST_PIECES:
+    pieces, reached = [(-on(*within), *within)], 0.0
+    while -pieces[0][0] > (1 + _SLACK) * reached + _SLACK and len(pieces) < _MOST_PIECES:
         _, low, high = heapq.heappop(pieces)
         middle = (low + high) / 2
-        reached = max(reached, bounds(Interval(middle, middle)).low)
-        heapq.heappush(pieces, rated(low, middle))
-        heapq.heappush(pieces, rated(middle, high))
-    return -pieces[0][0]
+        reached = max(reached, on(middle, middle))
+        heapq.heappush(pieces, (-on(low, middle), low, middle))
+        heapq.heappush(pieces, (-on(middle, high), middle, high))
+    return float(max(-pieces[0][0], reached))
 
 
 def find_point(

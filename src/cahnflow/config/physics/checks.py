@@ -18,8 +18,8 @@ def check_physics(case: Case) -> None:
     if not (case.method_traits.implicit or has_bounded_stiffness(equation)):
         raise KeyedError(
             "time.method",
-            f"{case.time_method} is explicit, and no explicit step is stable where the second "
-            "derivative of model.potential has no bound, as for a logarithm. Use auto or sdirk2.",
+            f"{case.time_method} is explicit, and explicit steps are unstable where the second "
+            "derivative of model.potential is huge, as for a logarithm. Use auto or sdirk2.",
         )
     if isinstance(start, Noise):
         ends = (start.low, start.high) if start.mean is None else (start.mean, start.mean)

@@ -54,10 +54,12 @@ def phases(potential: Term) -> tuple[float, float] | None:
     ]
     if not gaps or {points[0], points[-1]} & {*max(gaps)[1:]}:
         return None
-    a, b = (point[1] for point in max(gaps)[1:])
+    a, b = sampled = max(gaps)[1][1], max(gaps)[2][1]
     for _ in range(30):  # Newton's method; at the solution the two equations decouple
         tangent = (potential.at(b) - potential.at(a)) / (b - a)
         a, b = (_newton_step(potential, u, tangent, lower, upper) for u in (a, b))
+        if not a < b:  # a kink has thrown it off, so the samples must do
+            return sampled
     return a, b
 
 

@@ -8,50 +8,58 @@ The maxima are bounded by interval arithmetic, since samples could miss a narrow
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
 from cahnflow.config.physics.equation import Equation
+from cahnflow.config.physics.margins import BOUNDS_MARGIN
 from cahnflow.config.physics.terms import Term
 
-RANGE = Interval(2**-40, 1 - 2**-40)
-"""The range of û without its ends, at which a formula may have only a limit."""
-_SLACK = 0.02  # the scaled mobility and F'' have sizes near 1
-_UNBOUNDED = 1e4
+type Excesses = tuple[float | None, float | None]
+"""The distances by which û lies below and above its range, or None at an end that it keeps."""
 
-
-def _largest_mobility(equation: Equation, values: Interval = RANGE) -> float:
-    """Return a bound on the diffusivity times the mobility, over these values of û."""
-    if not equation.mobility:
-        return equation.diffusivity * (0.25 if equation.degenerate else 1.0)
-    values = RANGE if equation.degenerate else values
-    return equation.diffusivity * _maximum(equation.mobility, 0, values)
-
-
-def _largest_second_derivative(equation: Equation, values: Interval = RANGE) -> float:
-    """Return a bound on F'' over these values of û, which is at least 0 and may be infinite."""
-    return math.inf if any(equation.singular_ends) else _maximum(equation.potential, 2, values)
+_RANGE = Interval(BOUNDS_MARGIN, 1 - BOUNDS_MARGIN)  # at an end, a formula may have only a limit
+_OVERSHOOT = 0.03  # of the stages, beyond the values at the start of a step
+_UNBOUNDED = 1e4  # the scaled F'' has a size near 1
 
 
 def spectral_radius(
-    equation: Equation, eigenvalues: tuple[float, float], values: Interval = RANGE, walls: float = 0
+    equation: Equation,
+    eigenvalues: tuple[float, float],
+    excesses: Excesses = (None, None),
+    walls: float = 0,
 ) -> float:
     """Return ρ, given λ for mu and for the fluxes, and what walls add to F''."""
-    of_mu, of_fluxes = eigenvalues
-    local = _largest_second_derivative(equation, values) + walls
-    return _largest_mobility(equation, values) * of_fluxes * (equation.kappa * of_mu + local)
+    (of_mu, of_fluxes), mobility = eigenvalues, 0.25 if equation.degenerate else 1.0
+    if equation.mobility:
+        beyond = (None, None) if equation.degenerate else excesses
+        mobility = maximum(partial(_bound, equation.mobility, 0), beyond)
+    local = maximum(partial(_bound, equation.potential, 2), excesses) + walls
+    return equation.diffusivity * mobility * of_fluxes * (equation.kappa * of_mu + local)
 
 
 def has_bounded_stiffness(equation: Equation) -> bool:
     """Return whether explicit steps can be stable, which a logarithm rules out."""
-    return _largest_second_derivative(equation) < _UNBOUNDED
+    return not any(equation.singular_ends) and _bound(equation.potential, 2, _RANGE) < _UNBOUNDED
+
+
+def maximum(bound: Callable[[Interval], float], excesses: Excesses) -> float:
+    """Return the largest bound over the range, and over what the stages may reach beyond it."""
+    found = bound(_RANGE)
+    for end, excess in enumerate(excesses):
+        if excess is not None:
+            # Few widths occur, so that their bounds can be kept.
+            width = 2 ** (math.ceil(4 * math.log2(min(excess, 1e30) + _OVERSHOOT)) / 4)
+            beyond = bound(Interval(1.0, 1 + width) if end else Interval(-width, 0.0))
+            # A formula may have no value beyond an end, which matters only once û is there.
+            if beyond < math.inf or excess > BOUNDS_MARGIN:
+                found = max(found, beyond)
+    return found
 
 
 @lru_cache(maxsize=1024)
-def _maximum(term: Term, order: int, values: Interval) -> float:
-    def bounds(u: Interval) -> Interval:
-        return enclose(term.formula, dict(term.numbers, u=u), order=order)
-
-    found = upper_bound(bounds, values, _SLACK)
-    # Beyond the range a formula may have no value. A step that goes there fails by itself.
-    return _maximum(term, order, RANGE) if found == math.inf and values != RANGE else max(found, 0)
+def _bound(term: Term, order: int, values: Interval) -> float:
+    return upper_bound(
+        lambda u: enclose(term.formula, dict(term.numbers, u=u), order=order).high, values
+    )

@@ -55,6 +55,9 @@ class Value:
     def __lt__(self, other: "Operand") -> "Value":
         return self._like(other) > self
 
+    def is_zero(self) -> "Value":
+        return self._new(self.builder.fcmp_ordered("==", self.code, self._like(0).code))
+
     def where(self, chosen: "Value", other: "Operand") -> "Value":
         """Return `chosen` in the lanes where this condition holds, and `other` elsewhere."""
         return self._new(self.builder.select(self.code, chosen.code, chosen._like(other).code))

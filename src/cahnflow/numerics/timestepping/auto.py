@@ -11,7 +11,7 @@ from cahnflow.config.physics.stiffness import has_bounded_stiffness
 from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
-from cahnflow.numerics.timestepping.chebyshev import Chebyshev, stages_for
+from cahnflow.numerics.timestepping.chebyshev import FEWEST_STAGES, Chebyshev, stages_for
 from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 from cahnflow.numerics.timestepping.sdirk2 import Sdirk2
 
@@ -36,31 +36,34 @@ class Auto(TimeMethod):
         return self._sdirk2.linear_solver if "_sdirk2" in vars(self) else None
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
-        try:
-            if self._try_explicit(old, new, t, dt) is not None:
-                return
-        except StepFailure:
-            if not fallback:
-                raise
-        self._sdirk2.step(old, new, t, dt, fallback=fallback)
+        if self._try_explicit(old, new, t, dt, fallback=fallback) is None:
+            self._sdirk2.step(old, new, t, dt, fallback=fallback)
 
     def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
-        error = self._try_explicit(old, new, t, dt)
+        error = self._try_explicit(old, new, t, dt, fallback=False)
         return self._sdirk2.step_with_error(old, new, t, dt) if error is None else error
 
     def close(self) -> None:
         if "_sdirk2" in vars(self):
             self._sdirk2.close()
 
-    def _try_explicit(self, old: State, new: State, t: float, dt: float) -> float | None:
-        """Take an explicit step and return its error, unless an implicit one would be quicker."""
+    def _try_explicit(
+        self, old: State, new: State, t: float, dt: float, *, fallback: bool
+    ) -> float | None:
+        """Take an explicit step and return its error, or return None to leave it to sdirk2."""
         if not (chebyshev := self._chebyshev):
             return None
         radius = chebyshev.explicit.spectral_radius(old, t, dt)
         # The error estimate's longer steps must be taken by the same method as the run's.
-        if stages_for(radius * dt / self.context.step_ratio) > chebyshev.explicit.break_even:
+        stages = stages_for(radius * dt / self.context.step_ratio)
+        if stages > chebyshev.explicit.break_even:
             return None
-        return chebyshev.take_stages(old, new, t, dt, radius)
+        try:
+            return chebyshev.take_stages(old, new, t, dt, radius)
+        except StepFailure:
+            if fallback or stages == FEWEST_STAGES:
+                return None
+            raise  # a shorter step may do, and would need no solver
 
     @cached_property
     def _sdirk2(self) -> Sdirk2:

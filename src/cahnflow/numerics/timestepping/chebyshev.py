@@ -18,7 +18,7 @@ from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
 # Stiff modes lose 72% in a step, and only 5% with the usual 2/13. The error is smaller too, which
 # almost pays for the further stages.
 _DAMPING = 8.0
-_FEWEST_STAGES, _MOST_STAGES = 4, 100_000
+FEWEST_STAGES, _MOST_STAGES = 4, 100_000
 _MOST_STIFFENING = 4  # within a step, beyond which it has rather gone wrong
 _COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
 _ERROR_CONSTANT = 1.3  # over sdirk2's, so that one tolerance gives both the same error
@@ -74,7 +74,7 @@ def stages_for(stiffness: float) -> int:
     """Return the fewest stages that are stable for Δt ρ, or more than a step may have."""
     if not stiffness < _MOST_STAGES**2:
         return _MOST_STAGES + 1
-    count = max(_FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.38)))
+    count = max(FEWEST_STAGES, math.floor(math.sqrt(stiffness / 0.38)))  # a few too few
     while stability_limit(count) < stiffness:
         count += 1
     return count
@@ -89,15 +89,19 @@ def stability_limit(count: int) -> float:
 
 @lru_cache(maxsize=256)
 def recursion(count: int) -> tuple[list[Stage], int]:
-    """Return the stages of a step, and how many of them reach the time of the error estimate."""
+    """Return the stages of a step, and how many of them reach the time of the error estimate.
+
+    With b_j = T_j'' / T_j'² at w₀, the authors' recursion for j ≥ 2 is
+
+        Y_j = (1 - μ - ν) Y_0 + μ Y_j-1 + ν Y_j-2 + μ̃ Δt (F_j-1 - (1 - b_j-1 T_j-1) F_0)
+    """
     w0, values, first, second = _chebyshev(count, np.arange(count + 1.0))
-    w1, b = first[-1] / second[-1], second[2:] / first[2:] ** 2
-    b, times = np.r_[b[0], b[0], b], w1 * second[2:] / first[2:]
-    times = np.r_[0, b[1] * w1, times]
-    of_last, of_rate = b[2:] / b[:-2], 2 * w1 * b[2:] / b[1:-1]
-    of_start = 1 + of_last - w0 / w1 * of_rate
-    of_first = (b[1:-1] * values[1:-1] - 1) * of_rate / times[1]
-    later = np.column_stack([of_last, of_start, of_rate, of_first, times[1:-1]]).tolist()
+    w1 = first[-1] / second[-1]
+    b = np.pad(second[2:] / first[2:] ** 2, (2, 0), mode="edge")
+    times = w1 * b * first
+    mu, nu, mu_tilde = 2 * w0 * b[2:] / b[1:-1], -b[2:] / b[:-2], 2 * w1 * b[2:] / b[1:-1]
+    of_first = -mu_tilde * (1 - b[1:-1] * values[1:-1]) / times[1]
+    later = np.column_stack([-nu, 1 - mu - nu, mu_tilde, of_first, times[1:-1]]).tolist()
     stages = [Stage(0.0, 0.0, times[1], 0.0, 0.0), *map(Stage._make, later)]
     return stages, 2 + int(abs(times[2:-1] - _COMPARED_TIME).argmin())
 

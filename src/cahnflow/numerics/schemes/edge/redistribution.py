@@ -3,7 +3,7 @@
 A vertex below the lower bound takes what it lacks from its neighbours, in proportion to what they
 hold above that bound. One above the upper bound gives its excess to them, in proportion to their
 room. A neighbour that is overdrawn does the same in the next sweep, so a deficit travels towards
-the mass. What the sweeps leave must be tiny, and is spread over all the interfaces.
+the mass. What the sweeps leave must be tiny, and all the vertices share it.
 """
 
 from typing import Any
@@ -46,18 +46,20 @@ class Redistribution:
             change.add_halo_to_owners()
             u.owned += change.owned
             u.update_halo()
-        if excess > _LARGEST_REST:
+        if 0 < excess <= _LARGEST_REST and self._spread(owned, lower, upper):
+            return
+        if excess > _ROUND_OFF:
             raise StepFailure(f"the explicit stages leave the bounds by {excess:.1e} of the range")
-        if excess > 0:
-            self._spread(owned, lower, upper)
 
-    def _spread(self, u: Floats, lower: float, upper: float) -> None:
+    def _spread(self, u: Floats, lower: float, upper: float) -> bool:
+        """Share what lies outside among all the vertices, and return whether they have room."""
         inside = u.clip(lower, upper)
         room = np.minimum(inside - lower, upper - inside)
         sums = [float(self._volumes @ (u - inside)), float(self._volumes @ room)]
         excess, space = self._domain.combine(sums, [])
-        if abs(excess) < space:
+        if fits := abs(excess) < space:
             u[:] = inside + excess / space * room
+        return fits
 
 
 @kernel

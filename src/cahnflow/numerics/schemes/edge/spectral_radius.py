@@ -1,14 +1,16 @@
-"""A bound on the spectral radius of edge-upw's phase separation, for its explicit steps.
+"""A bound on the spectral radius of edge-upw without its transport, for its explicit steps.
 
 The largest eigenvalue of D⁻¹K comes from Lanczos's method. Gershgorin's bound is a third too large
 on a good mesh, and the stages of a step would grow with it.
 """
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
-from cahnflow.config.parsing.intervals import Interval
+from cahnflow.config.parsing.formulas import on_arrays
+from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
 from cahnflow.config.physics import stiffness
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.schemes.edge.graph import Graph
@@ -19,25 +21,51 @@ _SAFETY = 1.01  # Lanczos's method converges from below, here to a few parts in 
 
 
 class SpectralRadius:
-    """The bound for one scheme, with its walls but without its source. Calls are collective."""
+    """The bound for one scheme, with its walls and its source. Calls are collective."""
 
     def __init__(self, scheme: Scheme, graph: Graph) -> None:
         self._scheme, varies = scheme, bool(scheme.equation.degenerate or scheme.equation.mobility)
         self._eigenvalues = largest_eigenvalue(graph), largest_eigenvalue(graph, positive=varies)
-        self._of_walls = 0.0
+        self._of_walls, self._decay = 0.0, cache(self._largest_decay)
         if walls := scheme.walls:
             at_nodes = walls.stiffness * graph.inverse_volumes[walls.nodes]
             self._of_walls = max(scheme.domain.largest(at_nodes), 0)
 
-    def near(self, u: Floats) -> float:
-        """Return the bound for the range of u, and for what these values have beyond it."""
-        scheme, values = self._scheme, stiffness.RANGE
-        if not all(scheme.kept_ends):
-            # The stages overshoot a little. Coarse ends let the bounds on the terms be reused.
-            beyond = scheme.domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
-            below, above = (math.ceil(16 * (1.1 * excess + 0.03)) / 16 for excess in beyond)
-            values = Interval(-below, 1 + above)
-        return stiffness.spectral_radius(scheme.equation, self._eigenvalues, values, self._of_walls)
+    def near(self, u: Floats, t: float, dt: float) -> float:
+        """Return the bound for the step that ends at `t`, over the range and these values of u."""
+        scheme, (lower, upper) = self._scheme, self._scheme.kept_ends
+        below, above = scheme.domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
+        excesses = None if lower else below, None if upper else above
+        radius = 0.0
+        if scheme.equation.diffusivity:
+            radius = stiffness.spectral_radius(
+                scheme.equation, self._eigenvalues, excesses, self._of_walls
+            )
+        if scheme.source and scheme.source.reacts:
+            times = _octaves(t - dt, t) if scheme.source.unsteady else Interval(0.0, 0.0)
+            radius += stiffness.maximum(partial(self._decay, times), excesses)
+        return radius
+
+    def _largest_decay(self, times: Interval, values: Interval) -> float:
+        """Return a bound on -ds/du at all the vertices, for these times and values of u."""
+        scheme, term = self._scheme, self._scheme.equation.source
+        assert term
+        assert scheme.source
+        variables = {"y": 0.0, "z": 0.0, "t": times, **dict(term.numbers)}
+        variables |= zip("xyz", scheme.source.points.T, strict=False)
+
+        def bound(u: Interval) -> float:
+            with np.errstate(all="ignore"):
+                slopes = enclose(term.formula, variables | {"u": u}, on_arrays, order=1)
+            return scheme.domain.largest(-np.asarray(slopes.low, dtype=float))
+
+        return upper_bound(bound, values)
+
+
+def _octaves(start: float, end: float) -> Interval:
+    """Return an interval between powers of two that holds these times, so that few occur."""
+    low = 2.0 ** math.floor(math.log2(start)) if start > 1e-9 * end else 0.0
+    return Interval(low, 2.0 ** math.ceil(math.log2(end)))
 
 
 def largest_eigenvalue(graph: Graph, *, positive: bool = False) -> float:

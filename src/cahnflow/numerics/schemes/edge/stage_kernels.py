@@ -117,11 +117,11 @@ def _update_kernel(
     `factor` multiplies the built-in mobility. The source's formula may use the arrays in `fields`.
     """
     program = Program()
-    of_last, of_start, of_rate, of_first, t = (program.number("stage", k) for k in range(5))
+    of_last, of_start, of_rate, of_first, fraction = (program.number("stage", k) for k in range(5))
     of_rate *= program.number("dt")
     diffusivity, produced = program.number("diffusivity"), program.sum()
     of_factor = _numbers(program, factor, "factor") if factor else {}
-    of_source = _numbers(program, source, "source") | {"t": t} if source else {}
+    of_source = _numbers(program, source, "source") | {"t": fraction} if source else {}
     bounds = _bounds(program)
 
     def inflow(weights: Value, other: Callable[[str], Value]) -> Value:
@@ -130,7 +130,7 @@ def _update_kernel(
             flux *= _limited_mobility(flux > 0, other("u"), u)
         if factor:
             times = program.formula(factor.formula, of_factor | {"u": 0.5 * (u + other("u"))})
-            flux = (flux * flux > 0).where(flux * times, flux)  # padding may be far from any value
+            flux = flux.is_zero().where(flux, flux * times)  # the factor may have no value there
         return flux
 
     with _each_slice(program, structured=structured) as own:

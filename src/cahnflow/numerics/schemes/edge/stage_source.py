@@ -15,8 +15,6 @@ from cahnflow.numerics.schemes.explicit import Stage
 from cahnflow.numerics.schemes.simd import LANES, aligned_zeros
 from cahnflow.numerics.schemes.source import Source
 
-_CHORD = 1e-3  # half the width over which a source's slope is measured, as a root's has no bound
-
 
 class StageSource:
     """The formula and the arrays with which the update kernel evaluates a source."""
@@ -44,23 +42,12 @@ class StageSource:
         self.mass = self._change = self._first_change = 0.0
         """This rank's share of the mass that the source has added in the step so far."""
 
-    def decay(self, u: Floats, t: float, dt: float) -> Floats:
-        """Return the rates -ds/du near these values, at the start, middle and end of a step."""
-        if not self._source.reacts:
-            return np.zeros(1)
-        inside = (u >= 0) & (u <= 1)
-        low = np.where(inside, np.maximum(u - _CHORD, 0), u - _CHORD)
-        high = np.where(inside, np.minimum(u + _CHORD, 1), u + _CHORD)
-        times = (t - dt, t - dt / 2, t) if self._source.unsteady else (t,)
-        rates = [(self._at(low, time) - self._at(high, time)) / (high - low) for time in times]
-        return np.nan_to_num(np.concatenate(rates), nan=0, posinf=0, neginf=0)
-
     def begin(self, u: Floats, t: float, dt: float) -> None:
         """Prepare the step from u that ends at `t`."""
         self._u, self._t, self._dt, self._source.undefined = u, t, dt, None
         self.mass = self._change = self._first_change = 0.0
         if self._source.reacts:
-            self._numbers[:2] = t - dt, dt
+            self._numbers[:2] = max(t - dt, 0), dt
         else:
             start, middle, end = (self._at(u, t - left * dt) for left in (1, 0.5, 0))
             self._set("a", start)
@@ -91,7 +78,7 @@ class StageSource:
         return self._source.undefined
 
     def _at(self, u: Floats, t: float) -> Floats:
-        self._source.t = t
+        self._source.t = max(t, 0)  # round-off may put the start of the first step before 0
         return self._source.values(u)
 
     def _set(self, field: str, values: Floats) -> None:

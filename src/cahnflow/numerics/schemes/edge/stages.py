@@ -20,7 +20,7 @@ from cahnflow.numerics.schemes.scheme import Scheme
 from cahnflow.numerics.schemes.simd import aligned_zeros
 from cahnflow.numerics.schemes.state import State
 
-_OUTSIDE = 1e-6  # beyond a bound, where only the start of pure transport can lie
+_OUTSIDE = 1e-8  # from which on a start counts as beyond a bound
 _STAGES_PER_SIGNAL_CHECK = 64
 
 
@@ -63,8 +63,7 @@ class EdgeStages:
         ]
 
     def spectral_radius(self, x: State, t: float, dt: float) -> float:
-        decay = self._domain.largest(self._source.decay(x["u"], t, dt)) if self._source else 0.0
-        return self._radius.near(x["u"]) + max(decay, 0)
+        return self._radius.near(x["u"], t, dt)
 
     def begin(self, old: State, t: float, dt: float) -> None:
         self._old, self._dt[0], self._count = old, dt, 0
@@ -111,7 +110,7 @@ class EdgeStages:
             places = self._domain.comm.allgather(undefined)
             raise StepFailure(next(filter(None, places), "the explicit stages have blown up"))
         if np.isfinite(self._bounds).any():
-            before, (lower, upper) = u.owned.copy(), self._bounds
+            before, (lower, upper) = u.owned.copy(), self._widened
             if self._source:
                 self._source.withhold(u.owned[: self._owned], lower, upper)
                 u.update_halo()
@@ -125,8 +124,13 @@ class EdgeStages:
         return repair
 
     def _set_bounds(self, u: Floats) -> None:
-        lower, upper = self._scheme.kept_ends
-        if not self._scheme.equation.diffusivity:
-            below, above = self._domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
-            lower, upper = lower and below < _OUTSIDE, upper and above < _OUTSIDE
-        self._bounds[:] = 0 if lower else -np.inf, 1 if upper else np.inf
+        """Set the ends that the run keeps, and widen them by what u starts outside."""
+        excesses = self._domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
+        # Without phase separation u may start anywhere, and then nothing is promised.
+        slack = math.inf if self._scheme.equation.diffusivity else _OUTSIDE
+        below, above = (
+            excess if kept and excess <= slack else math.inf
+            for kept, excess in zip(self._scheme.kept_ends, excesses, strict=True)
+        )
+        self._widened = 0 - below, 1 + above
+        self._bounds[:] = np.where(np.isfinite(self._widened), (0, 1), self._widened)
