@@ -50,11 +50,13 @@ def box64(options: Namespace) -> Iterator[str]:
 
 def box128(options: Namespace) -> Iterator[str]:
     """Spinodal decomposition in a periodic box of 128 cubes a side, within 16 GB on two cores."""
-    end = 0.1 * options.share  # by which the phases have separated
-    steps = {"method": "auto", "adaptive": True, "step": 1e-5, "end": end, "frames": 5}
-    for scheme, ranks in (("edge-upw", 2), ("spectral", 1)):
+    end = 0.025 * options.share  # by which the phases have separated
+    steps = {"method": "auto", "adaptive": True, "tolerance": 3e-3, "step": 1e-6, "end": end}
+    for scheme in ("edge-upw", "spectral"):
         if options.only in scheme:
-            yield f"{scheme}: {_warm_usage(_spinodal(128, scheme, steps) | {'ranks': ranks}, ROOT)}"
+            case = _spinodal(128, scheme, steps | {"frames": 5}) | {"ranks": 2}
+            case["model"]["mobility"] = "constant"
+            yield f"{scheme}: {_warm_usage(case, ROOT)}"
 
 
 def _spinodal(cells: int, scheme: str, steps: Settings) -> Settings:

@@ -72,3 +72,9 @@ def test_a_sweep_over_parameters_compiles_once(solve):
     second = solve(model=model, parameters={"W": 0.5, "m": 3})
     assert compiled._compile.cache_info().misses == before
     assert second.record["energy"] < 0.9 * first.record["energy"]
+
+
+def test_a_kink_beside_a_well_leaves_two_phases():
+    model = {"epsilon": 0.05, "potential": formula("u^2*(1 - u)^2 + 1e4*max(0, u - 0.95)^2")}
+    lower, upper = phases(Equation(Model(**model), {}).potential)
+    assert (lower, upper) == pytest.approx((0, 0.95), abs=0.01)
