@@ -33,8 +33,10 @@ def warm_up(settings: Settings) -> None:
     """Fill the compilation caches, so that no timing includes a compiler."""
     dimension = 3 if settings["mesh"].get("shape") == "box" else 2
     small = {"shape": "box" if dimension == 3 else "rectangle", "cells": 3}
-    changes = {"mesh": small, "time.end": 2 * settings["time"]["step"], "velocity.conserve": False}
-    solve(apply(settings, changes))
+    changes = {"mesh": small, "time.end": 2 * settings["time"]["step"], "time.snapshots": []}
+    solve(
+        apply(settings, changes | ({"velocity.conserve": False} if "velocity" in settings else {}))
+    )
 
 
 def per_step(run: Run) -> float:

@@ -10,7 +10,6 @@ import numpy as np
 from benchmarks.cases import ROOT, SCRATCH, Settings, solve, warm_up
 from cahnflow.config.parsing.yaml_file import parse_yaml
 from cahnflow.core.runtime.meshing import gmsh_session
-from cahnflow.planning.dotted_keys import apply
 from support.cases import formula
 
 _TOLERANCE = 3e-3
@@ -68,7 +67,7 @@ def auto(options: Namespace) -> Iterator[str]:
         if options.only not in name:
             continue
         case = case | {"solver": {"tolerance": 1e-7}}  # all that sdirk2 needs
-        warm_up(apply(case, {"time.snapshots": []}))
+        warm_up(case)
         exact = solve(_with(case, "auto", _TOLERANCE / 50, estimate_error=False)).field()["u"]
         methods = ["sdirk2", *["chebyshev"] * (name in _STIFF)]
         other, method = min((_measure(case, m, _TOLERANCE, exact), m) for m in methods)

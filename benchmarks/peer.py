@@ -44,7 +44,7 @@ def peer(options: Namespace) -> Iterator[str]:
 
     (planned,) = plan_file(ROOT / "config/examples/pfhub_1b.yaml").runs.values()
     settings = planned.case.model_dump(exclude_none=True)
-    warm_up(settings | {"time": {"step": 0.01, "method": "auto"}})
+    warm_up(settings)
     run = solve(settings)
     energies = np.interp(times, run.history.t, run.history.energy)
     yield line("cahnflow", run.record["loop_seconds"], energies)
