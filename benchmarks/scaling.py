@@ -42,9 +42,9 @@ def scaling(options: Namespace) -> Iterator[str]:
             f"{seconds[1] / seconds[0]:.1f} times the time ({seconds[1]:.1f} s); the aim is 14. "
             f"Two ranks are {seconds[1] / seconds[2]:.2f} times as fast; the aim is 1.6"
         )
-        with ThreadPoolExecutor() as pool:
-            both = max(record["loop_seconds"] for record in pool.map(_best, [large, large]))
-        yield f"the machine's limit: two such runs side by side get {2 * seconds[1] / both:.2f}"
+    with ThreadPoolExecutor() as pool:
+        both = max(run.record["loop_seconds"] for run in pool.map(solve, [large, large]))
+    yield f"the machine's limit: two of the last run side by side get {2 * seconds[1] / both:.2f}"
 
 
 def _best(settings: Settings, ranks: int = 1) -> dict[str, Any]:
