@@ -37,8 +37,9 @@ def scaling(options: Namespace) -> Iterator[str]:
         warm_up(small)
         few, one, two = _best(small), _best(large), _best(large, ranks=2)
         seconds = [record["loop_seconds"] for record in (few, one, two)]
+        cells, stages = one["cells"] / few["cells"], _stages(one) / _stages(few)
         yield (
-            f"{name}: {one['cells'] / few['cells']:.1f} times the cells ({one['cells']}) take "
+            f"{name}: {cells:.1f} times the cells take {stages:.2f} times the stages and "
             f"{seconds[1] / seconds[0]:.1f} times the time ({seconds[1]:.1f} s); the aim is 14. "
             f"Two ranks are {seconds[1] / seconds[2]:.2f} times as fast; the aim is 1.6"
         )
@@ -87,3 +88,7 @@ def _record(case: Settings, ranks: int = 1) -> dict[str, Any]:
 
 def _krylov(record: dict[str, Any]) -> int:
     return int(record["iterations"]["krylov"])
+
+
+def _stages(record: dict[str, Any]) -> int:
+    return int(record["iterations"]["stages"])
