@@ -12,7 +12,8 @@ from cahnflow.config.physics.terms import Term
 
 _STAGE, _STAGE_WITH_WALLS = 2.5e-6, 2e-5
 _PER_CONSECUTIVE_NEIGHBOUR, _PER_SCATTERED_NEIGHBOUR, _PER_LIBRARY_CALL = 4.5e-10, 9e-10, 8e-9
-_IMPLICIT_STEP, _IMPLICIT_PER_VERTEX = 7e-4, {1: 2e-7, 2: 4.5e-6, 3: 8e-6}
+_WITH_CONSTANT_MOBILITY = 0.8
+_IMPLICIT_STEP, _IMPLICIT_PER_VERTEX = 7e-4, {1: 2e-7, 2: 6e-6, 3: 8e-6}
 _VECTORISED = ("sqrt", "abs", "sign", "min", "max", "where")
 _LIBRARY = {name for key, (name, _) in formulas.FUNCTIONS.items() if key not in _VECTORISED}
 
@@ -44,6 +45,7 @@ def step_costs(equation: Equation, size: GraphSize, *, wetting: bool) -> StepCos
     if equation.source and formulas.uses(equation.source.formula, "u"):
         calls += _library_calls(equation.source, 0)
     per_neighbour = _PER_CONSECUTIVE_NEIGHBOUR if size.structured else _PER_SCATTERED_NEIGHBOUR
+    per_neighbour *= 1 if equation.degenerate or equation.mobility else _WITH_CONSTANT_MOBILITY
     per_neighbour += _PER_LIBRARY_CALL * _library_calls(equation.mobility, 0)
     per_vertex = size.neighbours * per_neighbour + _PER_LIBRARY_CALL * calls
     return StepCosts(
