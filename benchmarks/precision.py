@@ -110,7 +110,7 @@ def _draw(fronts: dict[int, dict[Candidate, list[Measurement]]], path: Path) -> 
                 dashes = (
                     ":" if candidate.degree == 2 else "--" if candidate.method == "eyre" else "-"
                 )
-                look = style.scheme_look(candidate.name) | {"linestyle": dashes, "markersize": 4}
+                look = style.scheme_style(candidate.name) | {"linestyle": dashes, "markersize": 4}
                 axes.loglog(*np.array(front)[:, :2].T, label=str(candidate), **look)
             axes.axhline(_GOAL, color="0.7", linewidth=1, zorder=0)
             axes.set(title=f"Pe = {peclet}", xlabel="seconds in the time loop", ylabel="error")
