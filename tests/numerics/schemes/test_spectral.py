@@ -131,6 +131,17 @@ def test_the_mass_balance_counts_a_stiff_source(spectral):
     assert run.record["mass_drift"] < 1e-14
 
 
+@pytest.mark.parametrize(
+    ("source", "step", "final"),
+    [("0.3 - u/(0.001 + u)", 0.1, 0.0003 / 0.7), ("0.15*sqrt(t)", 0.1 / 3, 0.5 + 0.1 * 3**1.5)],
+    ids=["stiff elsewhere", "no value before 0"],
+)
+def test_an_awkward_source_ends_at_its_exact_value(spectral, source, step, final):
+    model, time = {"epsilon": 0.05, "source": source}, {"step": step, "end": 3}
+    run = spectral(model=model, initial=formula(0.5), time=time)
+    np.testing.assert_allclose(run.field()["u"], final, rtol=1e-3)
+
+
 def test_an_undefined_source_is_named(spectral):
     run = spectral(model={"epsilon": 0.05, "source": "sqrt(2e-3 - t)"})
     assert "model.source is not a number" in run.record["divergence"]["reason"]

@@ -19,7 +19,8 @@ from cahnflow.config.physics.terms import Term
 type Excesses = tuple[float | None, float | None]
 """The distances by which û lies below and above its range, or None at an end that it keeps."""
 
-_RANGE = Interval(BOUNDS_MARGIN, 1 - BOUNDS_MARGIN)  # at an end, a formula may have only a limit
+RANGE = Interval(BOUNDS_MARGIN, 1 - BOUNDS_MARGIN)
+"""The range of û without its ends, at which a formula may have only a limit."""
 _OVERSHOOT = 0.03  # of the stages, beyond the values at the start of a step
 _UNBOUNDED = 1e4  # the scaled F'' has a size near 1
 
@@ -31,22 +32,29 @@ def spectral_radius(
     walls: float = 0,
 ) -> float:
     """Return ρ, given λ for mu and for the fluxes, and what walls add to F''."""
-    (of_mu, of_fluxes), mobility = eigenvalues, 0.25 if equation.degenerate else 1.0
+    (of_mu, of_fluxes), (mobility, local) = eigenvalues, largest_coefficients(equation, excesses)
+    return equation.diffusivity * mobility * of_fluxes * (equation.kappa * of_mu + local + walls)
+
+
+def largest_coefficients(
+    equation: Equation, excesses: Excesses = (None, None)
+) -> tuple[float, float]:
+    """Return bounds on the mobility and on F'', which are at least 0 and may be infinite."""
+    mobility = 0.25 if equation.degenerate else 1.0
     if equation.mobility:
         beyond = (None, None) if equation.degenerate else excesses
         mobility = maximum(partial(_bound, equation.mobility, 0), beyond)
-    local = maximum(partial(_bound, equation.potential, 2), excesses) + walls
-    return equation.diffusivity * mobility * of_fluxes * (equation.kappa * of_mu + local)
+    return mobility, maximum(partial(_bound, equation.potential, 2), excesses)
 
 
 def has_bounded_stiffness(equation: Equation) -> bool:
     """Return whether explicit steps can be stable, which a logarithm rules out."""
-    return not any(equation.singular_ends) and _bound(equation.potential, 2, _RANGE) < _UNBOUNDED
+    return not any(equation.singular_ends) and _bound(equation.potential, 2, RANGE) < _UNBOUNDED
 
 
 def maximum(bound: Callable[[Interval], float], excesses: Excesses) -> float:
     """Return the largest bound over the range, and over what the stages may reach beyond it."""
-    found = bound(_RANGE)
+    found = bound(RANGE)
     for end, excess in enumerate(excesses):
         if excess is not None:
             # Few widths occur, so that their bounds can be kept.

@@ -95,7 +95,7 @@ class Scheme(ABC):
     def set_time(self, t: float) -> None:
         """Set the time at which the current step ends."""
         if self.source:
-            self.source.t = t
+            self.source.t = max(t, 0)  # round-off may put the first step's start before 0
 
     def local_field(self, x: State, name: str) -> LocalField:
         """Return the values of a field on this rank's cells. A derived field is computed."""

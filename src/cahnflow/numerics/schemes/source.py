@@ -25,7 +25,6 @@ class Source:
         self._equation, self.points, self._kept = equation, points, kept_ends
         self._value, self._derivative = Compiled(equation.source), Compiled(equation.source, 1)
         self.reacts = formulas.uses(equation.source.formula, "u")
-        self.unsteady = formulas.uses(equation.source.formula, "t")
         self._ends = [
             end
             for end in (0, 1)

@@ -7,10 +7,13 @@ source that is a gradient flow of `free_energy`, whatever the aliasing. A state 
 vertices, which determines the series. docs/spectral.md has the details.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from cahnflow.config.parsing.intervals import Interval
+from cahnflow.config.physics.stiffness import RANGE, largest_coefficients
 from cahnflow.config.settings.schemes import SpectralSettings
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.fourier import Modes
@@ -20,7 +23,10 @@ from cahnflow.numerics.schemes.compiled import Compiled
 from cahnflow.numerics.schemes.fourier.advection import Advection
 from cahnflow.numerics.schemes.fourier.vertices import Vertices
 from cahnflow.numerics.schemes.scheme import LocalField, Problem, Scheme, phase_fields
+from cahnflow.numerics.schemes.source_decay import source_decay
 from cahnflow.numerics.schemes.state import State
+
+_INTERVALS = 32  # of the range, to whose ends values are rounded so that their bounds can be kept
 
 
 class Series(NamedTuple):
@@ -56,7 +62,8 @@ class Spectral(Scheme):
         self._volumes = domain.shared("trapezoids", self.grid.volumes)
         self._gradient_term = equation.kappa * self.grid.squares
         self._laplacian = -equation.diffusivity * self.grid.squares
-        self._within_range = self._largest_coefficients(np.linspace(0, 1, 257))
+        self._within_range = np.nan_to_num(largest_coefficients(equation), posinf=0)
+        self._decay = source_decay(self)
         self._latest: tuple[Floats, Series] | None = None
 
     def series(self, x: State) -> Series:
@@ -83,13 +90,11 @@ class Spectral(Scheme):
             rate += self.vertices.modes(self.source.values(self.vertices.from_grid(u.values)))
         return rate
 
-    def stiffness(self, u: Series, t: float) -> Stiffness:
-        """Return the stiffness at the values of u, and at any within the range that it may take."""
+    def stiffness(self, u: Series, t: float, dt: float) -> Stiffness:
+        """Return the stiffness at the values of u, and at any that the step to `t` may reach."""
         mobility, curvature = np.fmax(self._within_range, self._largest_coefficients(u.values))
-        diffusivity, decay = self.equation.diffusivity * mobility, 0.0
-        if self.source and self.source.reacts:
-            self.set_time(t)
-            decay = _largest(-self.source.derivatives(self.vertices.from_grid(u.values), 0.0))
+        diffusivity = self.equation.diffusivity * mobility
+        decay = self._source_decay(self.vertices.from_grid(u.values), t, dt) if self._decay else 0.0
         return Stiffness(diffusivity * self.equation.kappa, diffusivity * curvature, decay)
 
     def complete(self, x: State) -> None:
@@ -148,6 +153,19 @@ class Spectral(Scheme):
             return np.maximum(u * (1 - u), 0) if degenerate else None
         values = self._formula(u.ravel()).reshape(u.shape)
         return np.where((u > 0) & (u < 1), values, 0) if degenerate else values
+
+    def _source_decay(self, u: Floats, t: float, dt: float) -> float:
+        """Return the largest -ds/du, as far as the source may take u within a step."""
+        assert self.source
+        assert self._decay
+        self.set_time(t - dt / 2)
+        reach = dt * _largest(abs(self.source.values(u)))
+        ends = _INTERVALS * np.clip([u.min() - reach, u.max() + reach], -1e9, 1e9)
+        low, high = math.floor(ends[0]) / _INTERVALS, math.ceil(ends[1]) / _INTERVALS
+        if (found := self._decay.over(Interval(low, high), t, dt)) == math.inf:
+            # The formula may have a pole beyond the range, or no value there.
+            found = self._decay.over(Interval(*np.clip([low, high], *RANGE).tolist()), t, dt)
+        return _largest(np.r_[found, -self.source.derivatives(u, 0.0)])
 
     def _largest_coefficients(self, u: Floats) -> tuple[float, float]:
         """Return the largest mobility and the largest F'' at these values, neither below zero."""

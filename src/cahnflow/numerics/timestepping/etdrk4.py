@@ -97,7 +97,7 @@ class Etdrk4(TimeMethod):
         scheme, rms, middle = self.scheme, self._grid.rms, t - dt / 2
         check_for_signal(scheme.domain.comm)
         u = scheme.series(old)
-        stiffness = Stiffness(*map(_rounded_up, scheme.stiffness(u, middle)))
+        stiffness = Stiffness(*map(_rounded_up, scheme.stiffness(u, t, dt)))
         weights, f = self._weights(stiffness, dt), scheme.rate(u, t - dt)
         half, whole = weights.half_first * f, weights.first * f
         a = change_of_n(half, middle)

@@ -55,7 +55,7 @@ class ExplicitAdvection(TimeMethod):
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
         new.assign(old)
-        self._advect(new, t - dt, t, min(self.context.step_ratio * _COURANT, 1.0))
+        self._advect(new, max(t - dt, 0), t, min(self.context.step_ratio * _COURANT, 1.0))
 
 
 def strang(outer: TimeMethod, inner: TimeMethod | None, order: float) -> Splitting:

@@ -5,16 +5,15 @@ on a good mesh, and the stages of a step would grow with it.
 """
 
 import math
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from cahnflow.config.parsing.formulas import on_arrays
-from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
 from cahnflow.config.physics import stiffness
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.schemes.source_decay import source_decay
 
 _ITERATIONS = 48
 _SAFETY = 1.01  # Lanczos's method converges from below, here to a few parts in a thousand
@@ -26,7 +25,7 @@ class SpectralRadius:
     def __init__(self, scheme: Scheme, graph: Graph) -> None:
         self._scheme, varies = scheme, bool(scheme.equation.degenerate or scheme.equation.mobility)
         self._eigenvalues = largest_eigenvalue(graph), largest_eigenvalue(graph, positive=varies)
-        self._of_walls, self._decay = 0.0, cache(self._largest_decay)
+        self._of_walls, self._decay = 0.0, source_decay(scheme)
         if walls := scheme.walls:
             at_nodes = walls.stiffness * graph.inverse_volumes[walls.nodes]
             self._of_walls = max(scheme.domain.largest(at_nodes), 0)
@@ -41,31 +40,9 @@ class SpectralRadius:
             radius = stiffness.spectral_radius(
                 scheme.equation, self._eigenvalues, excesses, self._of_walls
             )
-        if scheme.source and scheme.source.reacts:
-            times = _octaves(t - dt, t) if scheme.source.unsteady else Interval(0.0, 0.0)
-            radius += stiffness.maximum(partial(self._decay, times), excesses)
+        if self._decay:
+            radius += stiffness.maximum(partial(self._decay.over, t=t, dt=dt), excesses)
         return radius
-
-    def _largest_decay(self, times: Interval, values: Interval) -> float:
-        """Return a bound on -ds/du at all the vertices, for these times and values of u."""
-        scheme, term = self._scheme, self._scheme.equation.source
-        assert term
-        assert scheme.source
-        variables = {"y": 0.0, "z": 0.0, "t": times, **dict(term.numbers)}
-        variables |= zip("xyz", scheme.source.points.T, strict=False)
-
-        def bound(u: Interval) -> float:
-            with np.errstate(all="ignore"):
-                slopes = enclose(term.formula, variables | {"u": u}, on_arrays, order=1)
-            return scheme.domain.largest(-np.asarray(slopes.low, dtype=float))
-
-        return upper_bound(bound, values)
-
-
-def _octaves(start: float, end: float) -> Interval:
-    """Return an interval between powers of two that holds these times, so that few occur."""
-    low = 2.0 ** math.floor(math.log2(start)) if start > 1e-9 * end else 0.0
-    return Interval(low, 2.0 ** math.ceil(math.log2(end)))
 
 
 def largest_eigenvalue(graph: Graph, *, positive: bool = False) -> float:
