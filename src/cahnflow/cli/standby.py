@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cahnflow.core.runtime.garbage import collect_rarely
+from cahnflow.pipeline.snakemake_internals import import_command_line
 
 
 @contextmanager
@@ -36,8 +37,7 @@ def release(snakemake: subprocess.Popen[bytes], log: Path, variables: Mapping[st
 def _main() -> None:
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)  # a traceback would reach the terminal
     collect_rarely()
-    from snakemake.cli import main
-
+    main = import_command_line()
     if message := sys.stdin.read():
         log, variables = json.loads(message)
         os.environ.update(variables)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from cahnflow.core.errors import InputError
 
@@ -31,6 +31,13 @@ class Options(NamedTuple):
 
     runs_jobs: bool = True
     config: Mapping[str, Any] = {}
+
+
+def import_command_line() -> Callable[[], None]:
+    """Import Snakemake, and return the function that runs it on `sys.argv`."""
+    from snakemake.cli import main
+
+    return cast(Callable[[], None], main)
 
 
 def read_options(words: list[str]) -> Options:

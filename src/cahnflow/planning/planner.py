@@ -16,7 +16,7 @@ from cahnflow.config.physics.checks import check_physics
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.consistency import check_case, check_reference
 from cahnflow.config.settings.labels import is_label
-from cahnflow.config.settings.schemes import WeakFormSettings
+from cahnflow.config.settings.schemes import REGISTERED, WeakFormSettings
 from cahnflow.config.settings.section import (
     INTERNAL_KEYS,
     KeyedError,
@@ -107,7 +107,7 @@ class Planner:
         """Add the runs and references of a study, and return one row for each case."""
         columns = {key: None for changes in sweep for key in changes if key != "ranks"}
         swept = [key for key in columns if not isinstance(key, Label)]
-        finer = dotted_keys.flatten(entry.reference or {})
+        finer = _with_own_method(dotted_keys.flatten(entry.reference or {}))
         with _within("reference"):
             exact = _exact_formula(finer)
             dotted_keys.check_keys(finer.keys() - {"exact"})
@@ -175,6 +175,12 @@ def _expand(entry: StudyEntry, folder: Path, notes: list[str]) -> list[Overrides
     with _within("sweep"):
         dotted_keys.check_keys(expanded[0])
     return expanded
+
+
+def _with_own_method(reference: Overrides) -> Overrides:
+    """Return the overrides, with which a series does not inherit its runs' time method."""
+    scheme = REGISTERED.get(str(reference.get("scheme.name", reference.get("scheme"))).lower())
+    return {"time.method": "auto", **reference} if scheme and scheme.is_series else reference
 
 
 def _exact_formula(reference: Overrides) -> str | None:

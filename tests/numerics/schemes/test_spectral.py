@@ -142,6 +142,13 @@ def test_an_awkward_source_ends_at_its_exact_value(spectral, source, step, final
     np.testing.assert_allclose(run.field()["u"], final, rtol=1e-3)
 
 
+@pytest.mark.parametrize("key", ["scheme", "scheme.name"])
+def test_a_reference_does_not_inherit_the_time_method(plan, key):
+    time = {"step": 1e-3, "end": 5e-3, "method": "chebyshev"}
+    runs = plan(scheme="edge-upw", initial=SMOOTH, time=time, reference={key: "spectral"}).runs
+    assert {run.case.time_method for run in runs.values()} == {"chebyshev", "etdrk4"}
+
+
 def test_an_undefined_source_is_named(spectral):
     run = spectral(model={"epsilon": 0.05, "source": "sqrt(2e-3 - t)"})
     assert "model.source is not a number" in run.record["divergence"]["reason"]
