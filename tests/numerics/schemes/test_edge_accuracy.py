@@ -21,17 +21,17 @@ PROTOTYPE = {
 }
 
 
-@pytest.mark.parametrize(("method", "levels"), [("sdirk2", 2), ("auto", 3)])
+@pytest.mark.parametrize("method", ["sdirk2", "auto"])
 @pytest.mark.parametrize(("peclet", "square"), PROTOTYPE)
-def test_second_order_on_the_cellular_drop(solve, tmp_path, peclet, square, method, levels):
+def test_second_order_on_the_cellular_drop(solve, tmp_path, peclet, square, method):
     runs = [
         solve(
             **cellular_drop(save_mesh(tmp_path / f"{n}.vtu", square(n)), peclet, n, method=method)
         )
-        for n in (24, 48, 96)[:levels]
+        for n in (24, 48, 96)
     ]
     errors = np.array([*map(error, runs)])
-    assert all(errors <= 1.3 * np.array(PROTOTYPE[peclet, square][:levels]))
+    assert all(errors <= 1.3 * np.array(PROTOTYPE[peclet, square]))
     assert all(np.log2(errors[:-1] / errors[1:]) >= 1.8)
     for run in runs:
         assert -1e-15 < run.record["min_u"] < run.record["max_u"] < 1 + 1e-15
