@@ -111,5 +111,10 @@ def _kill(processes: Iterable[psutil.Process]) -> None:
     deadline = time.monotonic() + _GRACE_SECONDS
     for process in killed:
         with suppress(psutil.Error):
-            while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+            while not _has_ended(process) and time.monotonic() < deadline:
                 time.sleep(_POLL_SECONDS / 5)
+
+
+def _has_ended(process: psutil.Process) -> bool:
+    """Return whether a process has ended. A zombie holds its locks until its last thread has."""
+    return bool(process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1)
