@@ -92,10 +92,15 @@ class Scheme(ABC):
         """Return the explicit advection step, or None if the time method takes the flow itself."""
         return None
 
+    def undefined_source(self) -> str | None:
+        """Say where any rank has found the source to have no value. The call is collective."""
+        places = self.domain.comm.allgather(self.source.undefined) if self.source else []
+        return next(filter(None, places), None)
+
     def set_time(self, t: float) -> None:
         """Set the time at which the current step ends."""
         if self.source:
-            self.source.t = max(t, 0)  # round-off may put the first step's start before 0
+            self.source.set_time(t)
 
     def local_field(self, x: State, name: str) -> LocalField:
         """Return the values of a field on this rank's cells. A derived field is computed."""

@@ -36,6 +36,9 @@ class Source:
         self.undefined: str | None = None
         """A message that says where the source was last found to have no value."""
 
+    def set_time(self, t: float) -> None:
+        self.t = max(t, 0)  # round-off may put the start of the first step before 0
+
     def values(self, u: Floats) -> Floats:
         if self.reacts or self._evaluated_at != self.t:
             self._evaluated_at, self.latest = self.t, self._value(u, self.points, self.t)

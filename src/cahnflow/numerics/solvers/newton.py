@@ -84,7 +84,9 @@ class Newton:
             # A better linear solver would not help an iteration that is diverging.
             stalled = reason == Reason.DIVERGED_LINEAR_SOLVE and not self.convergence.diverging
             if not stalled or self._sequence.at_last:
-                raise StepFailure(self._undefined_source() or self.convergence.explain(reason))
+                raise StepFailure(
+                    self._scheme.undefined_source() or self.convergence.explain(reason)
+                )
             if self._jacobian.fresh_preconditioner:
                 self._escalate()
             reason = self._iterate(x, safeguarded)
@@ -127,12 +129,6 @@ class Newton:
             if self.convergence.error > max(self.convergence.tolerance, _ROUND_OFF_RESIDUAL):
                 return int(Reason.DIVERGED_LINE_SEARCH)
         return reason
-
-    def _undefined_source(self) -> str | None:
-        """Say where the source has had no value since the last solve that converged."""
-        source = self._scheme.source
-        places = self._scheme.domain.comm.allgather(source.undefined) if source else []
-        return next(filter(None, places), None)
 
     def _escalate(self) -> None:
         self.log.info("%s is slow or has stalled.", self.solver_name)

@@ -12,24 +12,20 @@ from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.chebyshev import FEWEST_STAGES, Chebyshev, stages_for
-from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
+from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
 from cahnflow.numerics.timestepping.sdirk2 import Sdirk2
 
 
-class Auto(TimeMethod):
+class Auto(EmbeddedMethod):
     """The time method `auto`."""
 
     scheme: ImplicitScheme
-    order, adaptive_parts = 2, 1
+    order = 2
 
     def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         applies = has_bounded_stiffness(scheme.equation)
         self._chebyshev = Chebyshev(scheme, context) if applies else None
-
-    @property
-    def error_exponent(self) -> int:
-        return 2
 
     @property
     def linear_solver(self) -> str | None:

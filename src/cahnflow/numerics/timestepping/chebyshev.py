@@ -13,7 +13,7 @@ from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.explicit import Stage
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
-from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
+from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
 
 # Stiff modes lose 72% in a step, and only 5% with the usual 2/13. The error is smaller too, which
 # almost pays for the further stages.
@@ -24,20 +24,16 @@ _COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
 _ERROR_CONSTANT = 1.3  # over sdirk2's, so that one tolerance gives both the same error
 
 
-class Chebyshev(TimeMethod):
+class Chebyshev(EmbeddedMethod):
     """The time method `chebyshev`."""
 
-    order, adaptive_parts = 2, 1
+    order = 2
 
     def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
         explicit = scheme.explicit_step()
         assert explicit
         self.explicit = explicit
-
-    @property
-    def error_exponent(self) -> int:
-        return 2
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
         self.whole_or_in_parts(self.step_with_error, old, new, t, dt, fallback=fallback)

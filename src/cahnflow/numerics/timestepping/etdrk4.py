@@ -24,7 +24,7 @@ from cahnflow.core.runtime.interrupts import check_for_signal
 from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.spectral import Spectral, Stiffness
 from cahnflow.numerics.schemes.state import State
-from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
+from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
 
 # A mode that decays at any rate up to λ is stable if L dt is at least 0.62 λ dt - 1.2.
 _STABLE_SHARE, _STABLE_EXCESS = 0.62, 1.2
@@ -57,14 +57,13 @@ class _Result(NamedTuple):
     stiffness: Stiffness
 
 
-class Etdrk4(TimeMethod):
+class Etdrk4(EmbeddedMethod):
     """The time method `etdrk4`."""
 
     scheme: Spectral
     order: float = 2
     """The order at the steps that runs take. It rises to 4 once no mode is stiff."""
     splits_potential = True
-    adaptive_parts = 1
 
     def __init__(self, scheme: Spectral, context: StepContext) -> None:
         super().__init__(scheme, context)
@@ -72,10 +71,6 @@ class Etdrk4(TimeMethod):
         if scheme.equation.degenerate or scheme.equation.mobility:
             # That is as measured. L is far too large wherever the mobility is small.
             self.order = 4 / 3
-
-    @property
-    def error_exponent(self) -> int:
-        return 2
 
     def step(self, old: State, new: State, t: float, dt: float, *, fallback: bool) -> None:
         self.whole_or_in_parts(self._whole_step, old, new, t, dt, fallback=fallback)
@@ -105,7 +100,7 @@ class Etdrk4(TimeMethod):
         c = change_of_n(whole + 2 * weights.second * b, t)
         curvature = c - a - b
         if not math.isfinite(bend := rms(weights.second * curvature)):
-            raise StepFailure((scheme.source and scheme.source.undefined) or "u is NaN or infinite")
+            raise StepFailure(scheme.undefined_source() or "u is NaN or infinite")
         if bend > _LARGEST_BEND and bend > _LARGEST_BEND * rms(u.modes):
             raise StepFailure("the step is too long to follow u")
         correction = weights.second * c + weights.third * curvature

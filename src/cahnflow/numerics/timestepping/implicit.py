@@ -7,18 +7,17 @@ from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.solvers.newton import Newton
-from cahnflow.numerics.timestepping.method import StepContext, TimeMethod
+from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
 from cahnflow.numerics.timestepping.predictor import Predictor
 
 _CONTINUATION_SOLVES = 200
 _SMALLEST_FRACTION = 1e-12
 
 
-class ImplicitMethod(TimeMethod):
+class ImplicitMethod(EmbeddedMethod):
     """A method whose stages are backward Euler steps, which Newton's method solves."""
 
     scheme: ImplicitScheme
-    adaptive_parts = 1
 
     def __init__(self, scheme: ImplicitScheme, context: StepContext) -> None:
         super().__init__(scheme, context)
@@ -26,10 +25,6 @@ class ImplicitMethod(TimeMethod):
         self._velocity = flow.at(0.0) if flow else None
         scheme.set_step(context.case.time.step, self._velocity)
         self.newton = Newton(scheme, context.case.solver, context.counts, context.log)
-
-    @property
-    def error_exponent(self) -> int:
-        return 2
 
     @property
     def linear_solver(self) -> str:

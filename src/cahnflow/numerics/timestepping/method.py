@@ -111,3 +111,13 @@ class TimeMethod(ABC):
     @cached_property
     def _scratch(self) -> list[State]:
         return self.scheme.layout.states(3)
+
+
+class EmbeddedMethod(TimeMethod):
+    """A method whose `step_with_error` compares one step with a solution of first order."""
+
+    adaptive_parts = 1
+
+    @property
+    def error_exponent(self) -> float:
+        return 2

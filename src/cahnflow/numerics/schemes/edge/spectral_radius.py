@@ -11,6 +11,7 @@ import numpy as np
 
 from cahnflow.config.physics import stiffness
 from cahnflow.core.geometry.simplices import Floats
+from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.scheme import Scheme
 from cahnflow.numerics.schemes.source_decay import source_decay
@@ -33,7 +34,7 @@ class SpectralRadius:
     def near(self, u: Floats, t: float, dt: float) -> float:
         """Return the bound for the step that ends at `t`, over the range and these values of u."""
         scheme, (lower, upper) = self._scheme, self._scheme.kept_ends
-        below, above = scheme.domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
+        below, above = beyond_range(u, scheme.domain)
         excesses = None if lower else below, None if upper else above
         radius = 0.0
         if scheme.equation.diffusivity:
@@ -43,6 +44,11 @@ class SpectralRadius:
         if self._decay:
             radius += stiffness.maximum(partial(self._decay.over, t=t, dt=dt), excesses)
         return radius
+
+
+def beyond_range(u: Floats, domain: Domain) -> list[float]:
+    """Return how far u lies below 0 and how far above 1, on any rank."""
+    return domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
 
 
 def largest_eigenvalue(graph: Graph, *, positive: bool = False) -> float:

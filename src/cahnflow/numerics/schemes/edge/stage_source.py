@@ -72,13 +72,12 @@ class StageSource:
         u -= excess
         self.mass -= float(self._volumes @ excess)
 
-    def undefined(self) -> str | None:
-        """Say where the source has had no value in this step, or has none at its end."""
+    def evaluate_at_end(self) -> None:
+        """Evaluate the source at the step's end, so that it notes where it has no value."""
         self._at(self._u, self._t)
-        return self._source.undefined
 
     def _at(self, u: Floats, t: float) -> Floats:
-        self._source.t = max(t, 0)  # round-off may put the start of the first step before 0
+        self._source.set_time(t)
         return self._source.values(u)
 
     def _set(self, field: str, values: Floats) -> None:

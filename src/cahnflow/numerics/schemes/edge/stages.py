@@ -11,7 +11,7 @@ from cahnflow.core.runtime.interrupts import check_for_signal
 from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.edge.redistribution import Redistribution
-from cahnflow.numerics.schemes.edge.spectral_radius import SpectralRadius
+from cahnflow.numerics.schemes.edge.spectral_radius import SpectralRadius, beyond_range
 from cahnflow.numerics.schemes.edge.stage_kernels import StageKernels
 from cahnflow.numerics.schemes.edge.stage_source import StageSource
 from cahnflow.numerics.schemes.edge.stencil import Stencil
@@ -87,7 +87,7 @@ class EdgeStages:
                 at_walls = self._u[turn].array[self._wall_places]
                 mu.array[self._wall_places] += self._wall_inverses * walls.new_part(at_walls)
             mu.update_halo()
-            self._stage[:] = stage[:]
+            self._stage[:] = stage
             update()
             self._u[1 - turn].update_halo()
             if self._source:
@@ -106,9 +106,11 @@ class EdgeStages:
     def finish(self, new: State) -> float:
         u, repair = self._u[self._count % 2], 0.0
         if not math.isfinite(self._domain.total(u.owned)):
-            undefined = self._source and self._source.undefined()
-            places = self._domain.comm.allgather(undefined)
-            raise StepFailure(next(filter(None, places), "the explicit stages have blown up"))
+            if self._source:
+                self._source.evaluate_at_end()
+            raise StepFailure(
+                self._scheme.undefined_source() or "the explicit stages have blown up"
+            )
         if np.isfinite(self._bounds).any():
             before, (lower, upper) = u.owned.copy(), self._widened
             if self._source:
@@ -125,12 +127,13 @@ class EdgeStages:
 
     def _set_bounds(self, u: Floats) -> None:
         """Set the ends that the run keeps, and widen them by what u starts outside."""
-        excesses = self._domain.combine([], [-u.min(initial=0), u.max(initial=1) - 1])
         # Without phase separation u may start anywhere, and then nothing is promised.
         slack = math.inf if self._scheme.equation.diffusivity else _OUTSIDE
         below, above = (
             excess if kept and excess <= slack else math.inf
-            for kept, excess in zip(self._scheme.kept_ends, excesses, strict=True)
+            for kept, excess in zip(
+                self._scheme.kept_ends, beyond_range(u, self._domain), strict=True
+            )
         )
         self._widened = 0 - below, 1 + above
         self._bounds[:] = np.where(np.isfinite(self._widened), (0, 1), self._widened)
