@@ -8,7 +8,7 @@ import pytest
 from cahnflow import InputError
 from cahnflow.cli import check
 from cahnflow.config.physics.forcing import Forcing
-from cahnflow.config.settings.case import Block
+from cahnflow.config.settings.mesh import Block
 from cahnflow.numerics.domain.meshes import build_mesh
 from cahnflow.planning import costs, flow_costs
 from cahnflow.planning.input_checks.client import flow_scales

@@ -5,7 +5,7 @@ import pytest
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.scalars import value_at
-from cahnflow.config.settings.case import Block, Round
+from cahnflow.config.settings.mesh import Block, Round
 from cahnflow.config.settings.sizes import shape_size
 from cahnflow.core.geometry.quality import survey
 from cahnflow.core.geometry.simplices import SimplexMesh

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.io import netcdf_file
 
-from cahnflow.config.settings.case import FieldFile, MeshFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.io.importers.fields import read_field_file
 from cahnflow.io.importers.meshes import read_mesh_file
 from cahnflow.numerics.domain.sampling import file_sampler

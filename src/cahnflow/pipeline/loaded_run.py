@@ -4,9 +4,10 @@ import warnings
 
 import pandas as pd
 
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.measure_checks import check_places, check_pressure
 from cahnflow.config.settings.measures import Scope, read_measure
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.config.settings.parameters import read_parameters
 from cahnflow.config.settings.section import validate
 from cahnflow.config.settings.sizes import shape_size

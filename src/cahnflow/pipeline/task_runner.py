@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from cahnflow.config.settings.case import MeshFile
 from cahnflow.config.settings.measures import uses_drops
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.checksums import DamagedError, sha256, write_checked
 from cahnflow.core.runtime.digests import file_digest

@@ -4,9 +4,10 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from cahnflow.config.settings.case import Block, Cavity, MeshFile
+from cahnflow.config.settings.case import Cavity
 from cahnflow.config.settings.measure_checks import reductions_in
 from cahnflow.config.settings.measures import uses_drops
+from cahnflow.config.settings.mesh import Block, MeshFile
 from cahnflow.planning import explicit_costs, flow_costs, series_costs
 from cahnflow.planning.plan import PlannedRun
 from cahnflow.planning.speeds import max_speed

@@ -5,7 +5,7 @@ import math
 from cahnflow.config.physics import stiffness
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.step_costs import GraphSize, step_costs
-from cahnflow.config.settings.case import Block, MeshFile
+from cahnflow.config.settings.mesh import Block, MeshFile
 from cahnflow.planning.plan import PlannedRun
 
 # The largest eigenvalue of -Δ times the square of the thinnest cell's height, by dimension.

@@ -7,7 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from cahnflow.config.parsing.parameter_values import ParameterValues
-from cahnflow.config.settings.case import Case, FromFile, MeshFile
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.files import FromFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.config.settings.section import validate
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.digests import file_digest

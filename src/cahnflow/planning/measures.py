@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.measure_checks import (
     check_places,
     check_pressure,
@@ -10,6 +10,7 @@ from cahnflow.config.settings.measure_checks import (
     outside_error,
 )
 from cahnflow.config.settings.measures import Scope, naming_measure
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.config.settings.section import KeyedError
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.planning.input_checks import process

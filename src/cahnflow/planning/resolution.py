@@ -8,7 +8,8 @@ from typing import Any
 
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import interface_width
-from cahnflow.config.settings.case import Block, MeshFile, Noise
+from cahnflow.config.settings.initial import Noise
+from cahnflow.config.settings.mesh import Block, MeshFile
 from cahnflow.core.errors import Notice
 from cahnflow.io.store.layout import HISTORY
 from cahnflow.planning.plan import Plan, PlannedRun, Study

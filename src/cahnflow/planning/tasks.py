@@ -8,7 +8,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from cahnflow.config.settings.case import FieldFile, MeshFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.io.provenance.corrections import CORRECTIONS
 from cahnflow.io.provenance.recipe import Recipe
 from cahnflow.io.store.catalogue import UNKNOWN_EDITION, Exact, StoredRun

@@ -8,8 +8,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cahnflow.config.parsing.parameter_values import ParameterValues
-from cahnflow.config.settings.case import Case, FromFile, MeshFile, NoVelocity
+from cahnflow.config.settings.case import Case, NoVelocity
+from cahnflow.config.settings.files import FromFile
 from cahnflow.config.settings.identity import settings_digest
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.config.settings.schemes import SchemeFile
 from cahnflow.config.settings.section import KeyedError, UserFile, is_formula, read_formula, within
 from cahnflow.config.settings.sizes import MeshSize, shape_size

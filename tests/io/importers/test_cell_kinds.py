@@ -8,7 +8,7 @@ from pyvista import CellType
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import MeshFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.runtime.meshing import gmsh_session
 from cahnflow.io.importers.meshes import read_facet_groups
 from support.foreign import inside, linear, read_mesh, sample

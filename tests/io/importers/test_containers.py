@@ -9,7 +9,8 @@ import pytest
 import pyvista
 from vtkmodules import vtkIOExodus, vtkIOHDF, vtkIOImage, vtkIOParallelXML
 
-from cahnflow.config.settings.case import FieldFile, MeshFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.digests import file_digest
 from cahnflow.core.runtime.hdf5 import load_hdf5

@@ -7,7 +7,7 @@ import pyvista
 from scipy.spatial import ConvexHull
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import FieldFile
+from cahnflow.config.settings.files import FieldFile
 from cahnflow.io.importers.fields import read_field_file
 from support.cases import formula
 from support.foreign import inside, linear, sample

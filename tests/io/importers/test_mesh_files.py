@@ -6,7 +6,7 @@ import pytest
 import pyvista
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import MeshFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.geometry.quality import ripples_grow
 from cahnflow.core.geometry.simplices import SimplexMesh
 from cahnflow.core.runtime.meshing import gmsh_session

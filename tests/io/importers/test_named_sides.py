@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import pyvista
 
-from cahnflow.config.settings.case import MeshFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.runtime.meshing import gmsh_session
 from cahnflow.io.importers.meshes import misread_sides, read_facet_groups
 from cahnflow.planning.planner import plan_file

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import FieldFile, MeshFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.geometry.simplices import lagrange_nodes
 from cahnflow.core.runtime.digests import file_digest
 from cahnflow.core.runtime.hdf5 import load_hdf5

@@ -100,7 +100,7 @@ def test_a_new_setting_or_scheme_changes_nothing_but_an_edited_method_does(check
         f"{REGISTER}Mine, ",
     )
     assert outdated(checkout, study) == set()
-    checkout.replace("config/settings/case.py", "along_x * s", "2 * along_x * s")
+    checkout.replace("config/settings/mesh.py", "along_x * s", "2 * along_x * s")
     assert outdated(checkout, study) == {*RUNS}
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import Block, MeshFile, Round
+from cahnflow.config.settings.mesh import Block, MeshFile, Round
 from cahnflow.config.settings.sizes import shape_size
 from cahnflow.core.runtime.meshing import gmsh_session
 from cahnflow.numerics.domain.meshes import build_mesh

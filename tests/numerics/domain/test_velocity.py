@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from cahnflow import InputError
-from cahnflow.config.settings.case import Block, Cavity, VelocityFormula
+from cahnflow.config.settings.case import Cavity, VelocityFormula
+from cahnflow.config.settings.mesh import Block
 from cahnflow.core.geometry.locate import Locator
 from cahnflow.core.geometry.simplices import CellField, SimplexMesh
 from cahnflow.numerics.domain import conservation, stokes

@@ -8,7 +8,7 @@ from scipy.linalg import eigvalsh
 from ufl import TestFunction as Test
 from ufl import TrialFunction as Trial
 
-from cahnflow.config.settings.case import Block, Round
+from cahnflow.config.settings.mesh import Block, Round
 from cahnflow.core.geometry.simplices import SimplexMesh, quadrature, tabulate
 from cahnflow.core.runtime.forms import assemble_matrix
 from cahnflow.io.store.runs import field_at

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cahnflow
-from cahnflow.config.settings.case import Round
+from cahnflow.config.settings.mesh import Round
 from cahnflow.core.geometry.simplices import CellField, lagrange_nodes
 from cahnflow.io.store.tables import read_table, write_table
 from cahnflow.numerics.domain.meshes import build_mesh

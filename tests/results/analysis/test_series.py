@@ -5,7 +5,7 @@ import pytest
 
 import cahnflow
 from cahnflow import InputError
-from cahnflow.config.settings.case import Block
+from cahnflow.config.settings.mesh import Block
 from cahnflow.core.geometry.series import SeriesField
 from cahnflow.core.geometry.simplices import CellField
 from cahnflow.numerics.domain.meshes import build_mesh

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import ellipe
 
-from cahnflow.config.settings.case import Block, Case
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.mesh import Block
 from cahnflow.config.settings.section import validate
 from cahnflow.core.geometry.drop_shapes import DropShapes, deformations_and_tilts
 from cahnflow.core.geometry.mirrors import copies_between

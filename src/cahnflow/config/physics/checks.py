@@ -5,7 +5,8 @@ from cahnflow.config.parsing.scalars import value_at
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import phases
 from cahnflow.config.physics.stiffness import has_bounded_stiffness
-from cahnflow.config.settings.case import Case, Circles, Noise, NoVelocity
+from cahnflow.config.settings.case import Case, NoVelocity
+from cahnflow.config.settings.initial import Circles, Noise
 from cahnflow.config.settings.parameters import formulas_in
 from cahnflow.config.settings.schemes import REGISTERED
 from cahnflow.config.settings.section import KeyedError

@@ -4,169 +4,26 @@ import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
-from pydantic.json_schema import SkipJsonSchema
 
 from cahnflow.config.parsing import formulas, limits
 from cahnflow.config.settings.boundary import Boundary
 from cahnflow.config.settings.coupled_flow import CoupledFlow, NavierStokes, Stokes
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.initial import Circles, InitialFormula, InitialSettings, Noise
+from cahnflow.config.settings.mesh import Block, MeshFile, MeshSettings, Round
 from cahnflow.config.settings.model import Model
 from cahnflow.config.settings.schemes import REGISTERED, SCHEMES, SchemeSettings
 from cahnflow.config.settings.section import (
-    Count,
     Formula,
     KeyedError,
     Positive,
     Real,
     Section,
-    UserFile,
     Whole,
+    listed,
 )
 from cahnflow.config.settings.tagged_union import TaggedUnion
 from cahnflow.config.settings.time_methods import MethodName, MethodTraits, method_traits
-from cahnflow.core.errors import InputError
-
-
-def _listed(item: Any) -> BeforeValidator:
-    """Return a validator that puts a single value in a list, so that 1D needs no brackets."""
-    return BeforeValidator(
-        lambda given: [given] if isinstance(given, str | int | float) else given,
-        json_schema_input_type=tuple[item, ...] | item,
-    )
-
-
-class FromFile(UserFile):
-    """A mesh or a field in a user's file."""
-
-    scale: Annotated[Positive, Field(ge=1e-30, le=1e30)] = 1.0
-    """The factor for the file's coordinates, such as 1e-3 from millimetres to metres."""
-    misread_before: SkipJsonSchema[bool] = False
-    """Whether the first release read only a part of the file. The planner sets the flags."""
-    misread: SkipJsonSchema[bool] = False
-    """Whether release 0a2c63d read wrong cells or values from the file for this run."""
-
-
-class Block(Section):
-    """A built-in mesh of an interval, a rectangle or a box."""
-
-    shape: Literal["interval", "rectangle", "box"]
-    size: Annotated[tuple[Positive, ...], _listed(Positive)] = ()
-    """The side lengths, measured from the origin. The default is 1 along each axis."""
-    cells: Count | None = None
-    """The number of intervals, squares or cubes along x, for a structured mesh."""
-    h: Positive | None = None
-    """The largest cell diameter, for an unstructured mesh."""
-    pattern: Literal["parallel"] | None = None
-    """Whether a rectangle's squares are all cut alike, as they always are for a coupled flow."""
-
-    @property
-    def dimension(self) -> int:
-        return 1 + ("interval", "rectangle", "box").index(self.shape)
-
-    @property
-    def is_structured(self) -> bool:
-        return self.h is None or self.dimension == 1
-
-    @property
-    def has_diagonals(self) -> bool:
-        """Whether the mesh is made of squares, which either diagonal could cut."""
-        return self.dimension == 2 and self.is_structured
-
-    @property
-    def divisions(self) -> tuple[int, ...]:
-        """The number of squares or cubes along each axis, as near equal-sided as possible."""
-        along_x = self.cells or math.ceil(min(self.size[0] / (self.h or 1), 1e18) * (1 - 1e-12))
-        return tuple(max(1, round(min(along_x * s / self.size[0], 1e18))) for s in self.size)
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if (self.cells is None) == (self.h is None):
-            raise InputError("give either 'cells' (structured) or 'h' (unstructured), not both.")
-        if not self.size:
-            object.__setattr__(self, "size", (1.0,) * self.dimension)
-        if len(self.size) != self.dimension:
-            raise KeyedError("size", f"the {self.shape} needs {self.dimension} side length(s).")
-        if not self.has_diagonals:
-            object.__setattr__(self, "pattern", None)
-        return self
-
-
-class Round(Section):
-    """A built-in mesh of a disk or a ball, centred at the origin."""
-
-    shape: Literal["disk", "ball"]
-    radius: Positive = 1.0
-    """The radius of the disk or ball."""
-    h: Positive
-    """The largest cell diameter."""
-
-    @property
-    def dimension(self) -> int:
-        return 2 if self.shape == "disk" else 3
-
-
-class MeshFile(FromFile):
-    """A mesh in a Gmsh, XDMF or VTK file."""
-
-    misread_sides: SkipJsonSchema[tuple[str, ...]] = ()
-    """The names for which release 0a2c63d took another part of the boundary."""
-
-
-class Circles(Section):
-    """An initial condition of circular or spherical drops."""
-
-    kind: Literal["circles"]
-    radius: Positive = 0.2
-    centres: tuple[Annotated[tuple[Real, ...], _listed(Real)], ...] = Field(min_length=1)
-    """The centre of each circle or sphere."""
-
-
-class Noise(Section):
-    """An initial condition of random values."""
-
-    kind: Literal["random"]
-    distribution: Literal["uniform", "normal"] = "uniform"
-    low: Real = 0.49
-    """The lower end of the uniform distribution. The default is 49% of the way up the range."""
-    high: Real = 0.51
-    """The upper end of the uniform distribution. The default is 51% of the way up the range."""
-    mean: Real | None = None
-    """The mean of the normal distribution. The default is the middle of the range."""
-    deviation: Positive | None = None
-    """The standard deviation of the normal distribution. The default is 1% of the range."""
-    seed: Whole = 0
-
-    def within(self, a: float, b: float) -> Self:
-        """Return these settings with the defaults for the range [a, b] filled in."""
-        normal = self.distribution == "normal"
-        own = {"mean": a + 0.5 * (b - a), "deviation": 0.01 * (b - a)}
-        other = {"low": a + 0.49 * (b - a), "high": a + 0.51 * (b - a)}
-        own, other = (own, other) if normal else (other, own)
-        for key in other:
-            if getattr(self, key) != Noise.model_fields[key].default:
-                raise KeyedError(
-                    f"initial.{key}",
-                    f"a {self.distribution} distribution takes {' and '.join(own)}. Use those, or "
-                    "set initial.distribution.",
-                )
-        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        noise = self.model_copy(update={k: float(f"{own[k]:.14g}") for k in own.keys() - given})
-        if noise.low > noise.high:
-            raise KeyedError(
-                "initial.low", f"{noise.low:g} is above high, {noise.high:g}. Swap them."
-            )
-        return noise
-
-
-class InitialFormula(Section):
-    kind: Literal["expression"]
-    value: Formula
-    """The initial u, as a formula in x, y and z."""
-
-
-class FieldFile(FromFile):
-    kind: Literal["file"]
-    field: str | None = None
-    """The name of the array, if several in the file would fit, or of a flow's components."""
 
 
 class NoVelocity(Section):
@@ -189,7 +46,7 @@ class VelocitySettings(Section):
 
 class VelocityFormula(VelocitySettings):
     kind: Literal["expression"]
-    value: Annotated[tuple[Formula, ...], _listed(Formula)]
+    value: Annotated[tuple[Formula, ...], listed(Formula)]
     """The velocity, as one formula in x, y, z and t for each component."""
 
     @property
@@ -278,8 +135,6 @@ class Solver(Section):
     """PETSc options for the first-choice solver, such as {pc_type: lu}."""
 
 
-type MeshSettings = Block | Round | MeshFile
-type InitialSettings = Circles | Noise | InitialFormula | FieldFile
 type FlowSettings = VelocityFormula | Cavity | VelocityFile
 
 

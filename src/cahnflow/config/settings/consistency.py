@@ -2,18 +2,10 @@
 
 from cahnflow.config.parsing import limits
 from cahnflow.config.settings.boundary import ALL
-from cahnflow.config.settings.case import (
-    Block,
-    Case,
-    Cavity,
-    Circles,
-    MeshFile,
-    Noise,
-    NoVelocity,
-    Round,
-    VelocityFormula,
-)
+from cahnflow.config.settings.case import Case, Cavity, NoVelocity, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.initial import Circles, Noise
+from cahnflow.config.settings.mesh import Block, MeshFile, Round
 from cahnflow.config.settings.parameters import check_formulas
 from cahnflow.config.settings.schemes import REGISTERED, WeakFormSettings
 from cahnflow.config.settings.section import KeyedError

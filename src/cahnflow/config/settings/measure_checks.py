@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from cahnflow.config.parsing.parameter_values import ParameterValues
 from cahnflow.config.parsing.reductions import Reduction, names_in_measure, split
 from cahnflow.config.settings.boundary import ALL
-from cahnflow.config.settings.case import Case, MeshFile, Round
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.mesh import MeshFile, Round
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.core.errors import InputError, excerpt, suggest
 from cahnflow.core.geometry.box import box_sides

@@ -10,8 +10,9 @@ from typing import Any
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.parameter_values import ParameterValues
-from cahnflow.config.settings.case import Case, Cavity, InitialFormula, VelocityFormula
+from cahnflow.config.settings.case import Case, Cavity, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.initial import InitialFormula
 from cahnflow.config.settings.model import MOBILITIES, PotentialFormula
 from cahnflow.config.settings.section import (
     KeyedError,

@@ -87,6 +87,14 @@ def read_number(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def listed(item: Any) -> BeforeValidator:
+    """Return a validator that puts a single value in a list, so that 1D needs no brackets."""
+    return BeforeValidator(
+        lambda given: [given] if isinstance(given, str | int | float) else given,
+        json_schema_input_type=tuple[item, ...] | item,
+    )
+
+
 _DIGITS_ALONE = re.compile(r"[-+]?[\d\s.,]*(?:[eE][-+]?\d+)?")  # such as 0,5
 _NUMERIC = BeforeValidator(read_number)
 _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})

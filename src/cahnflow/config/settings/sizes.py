@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cahnflow.config.settings.case import Block, Round
+from cahnflow.config.settings.mesh import Block, Round
 from cahnflow.core.geometry.box import box_sides
 
 # Typical values for Gmsh's meshes, by dimension. Lengths are in units of h.

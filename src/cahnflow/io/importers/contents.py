@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cahnflow.config.settings.case import FromFile
+from cahnflow.config.settings.files import FromFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.runtime.digests import file_digest
 from cahnflow.core.runtime.linked_files import EXODUS, LATER_IN_SERIES

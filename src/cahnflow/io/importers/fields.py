@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cahnflow.config.settings.case import FieldFile
+from cahnflow.config.settings.files import FieldFile
 from cahnflow.core.errors import InputError, suggest
 from cahnflow.core.geometry.rasters import Raster
 from cahnflow.core.geometry.simplices import CellField, Floats, SimplexMesh

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cahnflow.config.settings.case import MeshFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.places import format_point
 from cahnflow.core.geometry.simplices import Floats, Indices, SimplexMesh

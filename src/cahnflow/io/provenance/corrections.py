@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 from cahnflow.config.parsing.formulas import names_in
 from cahnflow.config.parsing.scalars import value_at
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.settings.case import Case, Circles, InitialFormula, Noise, NoVelocity
+from cahnflow.config.settings.case import Case, NoVelocity
+from cahnflow.config.settings.initial import Circles, InitialFormula, Noise
 from cahnflow.config.settings.model import PotentialFormula
 from cahnflow.io.provenance.sampled_mobility import was_misjudged
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from cahnflow.config.settings.case import Case, Cavity, FromFile
+from cahnflow.config.settings.case import Case, Cavity
+from cahnflow.config.settings.files import FromFile
 from cahnflow.config.settings.schemes import REGISTERED, SchemeFile, SchemeSettings
 from cahnflow.core.runtime.digests import digest
 from cahnflow.core.runtime.sources import SOURCES, module_file

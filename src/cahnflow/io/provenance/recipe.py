@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from cahnflow.config.settings.case import Block, Case
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.identity import settings_digest
+from cahnflow.config.settings.mesh import Block
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.runtime.digests import digest
 from cahnflow.io.provenance.corrections import CORRECTIONS

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.settings.case import Circles, InitialFormula, InitialSettings, Noise
+from cahnflow.config.settings.initial import Circles, InitialFormula, InitialSettings, Noise
 from cahnflow.core.geometry.simplices import Floats, Indices, lagrange_nodes
 from cahnflow.io.importers.arrays import PICTURES
 from cahnflow.numerics.domain.distributed import Domain

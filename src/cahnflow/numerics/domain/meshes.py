@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cahnflow.config.settings.case import Block, MeshFile, MeshSettings, Round
+from cahnflow.config.settings.mesh import Block, MeshFile, MeshSettings, Round
 from cahnflow.core.geometry.simplices import SimplexMesh
 from cahnflow.core.runtime.meshing import gmsh_session
 from cahnflow.io.importers.meshes import read_mesh_file

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cahnflow.config.parsing import formulas
-from cahnflow.config.settings.case import FieldFile
+from cahnflow.config.settings.files import FieldFile
 from cahnflow.core.errors import InputError, excerpt
 from cahnflow.core.geometry.locate import Locator
 from cahnflow.core.geometry.places import format_point

@@ -7,7 +7,8 @@ import numpy as np
 
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.settings.boundary import ALL
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.sides import belong_to
 from cahnflow.core.geometry.simplices import Floats, SimplexMesh, quadrature, tabulate

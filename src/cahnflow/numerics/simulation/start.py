@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.settings.case import Case, FieldFile
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.files import FieldFile
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.checksums import DamagedError, read_checked, write_checked

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.flow_scales import Drive, Drop, FlowScales
-from cahnflow.config.settings.case import Case, Circles, Noise
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.initial import Circles, Noise
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.errors import NOTE, InputError, Notice
 from cahnflow.planning.input_checks import process

@@ -7,7 +7,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from cahnflow.config.settings.case import Block, Case, MeshFile, MeshSettings, Round
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.mesh import Block, MeshFile, MeshSettings, Round
 from cahnflow.config.settings.sizes import shape_size
 from cahnflow.core.geometry.simplices import SimplexMesh
 from cahnflow.numerics.domain.distributed import Domain

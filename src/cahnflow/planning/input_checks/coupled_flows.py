@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cahnflow.config.parsing import formulas
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.errors import Notice
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.sides import Sides

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cahnflow.config.settings.case import FieldFile
+from cahnflow.config.settings.files import FieldFile
 from cahnflow.core.errors import Notice
 from cahnflow.core.geometry.locate import Locator
 from cahnflow.core.geometry.places import format_point

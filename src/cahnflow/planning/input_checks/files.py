@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from cahnflow.config.settings.case import FieldFile, MeshFile, VelocityFile
+from cahnflow.config.settings.case import VelocityFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.geometry.quality import survey
 from cahnflow.io.importers.contents import Imported
 from cahnflow.io.importers.fields import read_field_file

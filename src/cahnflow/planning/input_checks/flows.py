@@ -5,15 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cahnflow.config.physics.margins import USUAL_CORRECTION
-from cahnflow.config.settings.case import (
-    Block,
-    Case,
-    Cavity,
-    NoVelocity,
-    VelocityFile,
-    VelocityFormula,
-)
+from cahnflow.config.settings.case import Case, Cavity, NoVelocity, VelocityFile, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.mesh import Block
 from cahnflow.core.errors import Notice
 from cahnflow.core.geometry.places import format_point
 from cahnflow.core.geometry.simplices import Floats

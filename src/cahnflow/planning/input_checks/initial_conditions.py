@@ -6,7 +6,9 @@ import numpy as np
 
 from cahnflow.config.parsing.formulas import names_in
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.settings.case import Case, Circles, FieldFile, InitialFormula
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.initial import Circles, InitialFormula
 from cahnflow.core.errors import NOTE, Notice
 from cahnflow.core.geometry.locate import Locator
 from cahnflow.core.geometry.places import format_point

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from cahnflow.config.settings.case import FieldFile, MeshFile, MeshSettings, VelocityFile
+from cahnflow.config.settings.case import VelocityFile
+from cahnflow.config.settings.files import FieldFile
+from cahnflow.config.settings.mesh import MeshFile, MeshSettings
 from cahnflow.config.settings.sizes import shape_size
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.simplices import lagrange_nodes

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cahnflow.config.settings.case import MeshFile
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.core.geometry.locate import find_cell
 from cahnflow.io.importers.meshes import read_mesh_file
 

@@ -10,8 +10,9 @@ import numpy as np
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.flow_scales import Drive, Drop
 from cahnflow.config.physics.fluid import Fluid
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.mesh import MeshFile
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.errors import InputError
 from cahnflow.numerics.domain.distributed import Domain

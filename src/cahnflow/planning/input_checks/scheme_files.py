@@ -9,7 +9,7 @@ from mpi4py import MPI
 import ufl
 
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.settings.case import Block
+from cahnflow.config.settings.mesh import Block
 from cahnflow.config.settings.model import Model
 from cahnflow.config.settings.schemes import REGISTERED, SchemeFile
 from cahnflow.config.settings.section import validate

@@ -5,8 +5,9 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from cahnflow.config.settings.case import Case, MeshFile
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.identity import settings_digest
+from cahnflow.config.settings.mesh import MeshFile
 
 
 class Series(NamedTuple):

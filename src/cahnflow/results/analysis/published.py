@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from cahnflow.config.settings.case import Block, Case, Round
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.mesh import Block, Round
 from cahnflow.config.settings.section import validate
 
 _COMMON = {"model": {"epsilon": 0.01}, "time": {"step": 1e-6, "end": 1e-3}}

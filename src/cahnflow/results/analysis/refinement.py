@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cahnflow.config.settings.case import Case, Noise
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.columns import SEED
+from cahnflow.config.settings.initial import Noise
 from cahnflow.config.settings.parameters import without_idle_parameters
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.planning.plan import Plan, Study

@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from cahnflow.config.settings.case import Case, Noise
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.columns import FLOW_COLUMNS, RECORDED_COLUMNS, SEED, TABLE_COLUMNS
 from cahnflow.config.settings.identity import settings_digest
+from cahnflow.config.settings.initial import Noise
 from cahnflow.io.store.runs import Run
 from cahnflow.io.store.tables import write_table
 from cahnflow.planning.plan import Plan, Study

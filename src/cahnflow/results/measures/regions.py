@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cahnflow.config.settings.boundary import ALL
-from cahnflow.config.settings.case import Case, MeshFile, Round
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
+from cahnflow.config.settings.mesh import MeshFile, Round
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.box import box_sides
 from cahnflow.core.geometry.locate import find_cell
