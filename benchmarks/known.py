@@ -68,3 +68,20 @@ def observed_order(runs: Sequence[Any], field: str) -> float:
     values = [grid[field][KDTree(grid.points).query(grids[0].points)[1]] for grid in grids]
     coarse, fine = map(np.linalg.norm, np.diff(values, axis=0))
     return float(np.log2(coarse / fine))
+
+
+def thermal_variances(run: Any, most_half_waves: int) -> tuple[Any, Any]:
+    """Return k² and the mean of |u_k|² / volume for the cosine modes of a run in a unit box.
+
+    The first snapshots, in which the fluctuations still grow, are left out.
+    """
+    grid, dimension = run.field(), run.record["dimension"]
+    cells = grid.cell_connectivity.reshape(-1, dimension + 1)
+    points = grid.points[:, :dimension]
+    sizes = abs(np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]))
+    weights = np.bincount(cells.ravel(), np.repeat(sizes / sizes.sum(), dimension + 1))
+    waves = np.indices([most_half_waves + 1] * dimension).reshape(dimension, -1).T[1:]
+    modes = np.prod(np.cos(np.pi * waves[:, None] * points) * np.sqrt(1 + (waves[:, None] > 0)), 2)
+    fields = np.array([run.field(t)["u"] for t in run.times[len(run.times) // 20 :]])
+    amplitudes = (fields - fields.mean()) @ (modes * weights / (dimension + 1)).T
+    return np.pi**2 * (waves**2).sum(axis=1), np.mean(amplitudes**2, axis=0)

@@ -35,7 +35,7 @@ OPTIONS = {
 def solve_plainly(case: Case, mesh: SimplexMesh) -> tuple[float, Floats]:
     """Return the seconds in the time loop, and the final u [cell, node] in the mesh's order."""
     domain = Domain(mesh, MPI.COMM_SELF)
-    equation = Equation(case.model, case.parameters)
+    equation = Equation.of(case)
     scheme = create_scheme(
         case.scheme, Problem(domain, equation, Sides(case, domain))
     )  # for its form

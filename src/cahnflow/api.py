@@ -47,8 +47,9 @@ def load_study(study_folder: str | PathLike[str]) -> "pd.DataFrame":
 def solve_case(settings: Mapping[str, Any], results: str | PathLike[str] = "results") -> "Run":
     """Solve one case without Snakemake, on all ranks of this process, and return the run.
 
-    `settings` has the sections of a study: mesh, model, initial, time, and if need be velocity,
-    scheme and solver. An equal run that `results` already holds is returned as it is.
+    `settings` has the sections of a study: mesh, model, initial, time, and if need be boundary,
+    parameters, velocity, scheme and solver. An equal run that `results` already holds is returned
+    as it is.
     """
     from cahnflow.pipeline.single import solve_single
 

@@ -71,7 +71,7 @@ def test_example(tmp_path, path):
         assert set(table["status"]) == {"ok"}
         assert table["mass_drift"].max() < 1e-10
     for run in plan.runs.values():
-        equation = Equation(run.case.model, run.case.parameters)
+        equation = Equation.of(run.case)
         if run.case.scheme.bounded and (equation.limits == (0, 1) or not equation.diffusivity):
             assert bound_violation(plan.stored(run.key).record) < 1e-9
     if path.stem in SHRUNK:

@@ -9,5 +9,5 @@ from support.cases import small_case
 
 def scheme_on(domain, **sections):
     case = Case(**small_case(**sections))
-    equation, split = Equation(case.model, case.parameters), case.method_traits.order == 1
+    equation, split = Equation.of(case), case.method_traits.order == 1
     return create_scheme(case.scheme, Problem(domain, equation, Sides(case, domain), split))

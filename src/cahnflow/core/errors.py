@@ -22,12 +22,19 @@ class Notice(NamedTuple):
     text: str
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
+def suggest(word: str, choices: Iterable[str], likeness: float = 0.5) -> str:
     """Return a sentence that offers the nearest choice and then lists all choices."""
     choices = sorted(choices)
-    nearest = difflib.get_close_matches(word[:100], choices, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(word[:100], choices, n=1, cutoff=likeness)
     offer = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return f"{offer}Choose from: {', '.join(choices)}."
+
+
+def suggest_name(name: str, choices: Iterable[str]) -> str:
+    """Return `suggest` for a name in a formula, where short names share letters by chance."""
+    choices = sorted(choices)
+    anagrams = [choice for choice in choices if sorted(choice) == sorted(name)]
+    return suggest(anagrams[0] if anagrams else name, choices, likeness=0.7)
 
 
 def excerpt(value: object) -> str:

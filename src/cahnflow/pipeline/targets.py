@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-from cahnflow.config.settings.columns import SEED
 from cahnflow.config.settings.measures import uses_drops
 from cahnflow.core.errors import InputError
 from cahnflow.planning.plan import Plan, Study
@@ -79,8 +78,8 @@ def _parts(plan: Plan, file: Path) -> tuple[str, ...]:
 
 
 def _why_no_table(plan: Plan, study: Study, name: str) -> str | None:
-    if name == "seeds" and SEED not in study.swept:
-        return "does not sweep initial.seed, so it has no table of seeds"
+    if name == "seeds" and not study.sweeps_seeds:
+        return "does not sweep initial.seed or model.noise.seed, so it has no table of seeds"
     if name == "measures" and not study.measures:
         return "has no measures"
     if name == "drops" and not any(uses_drops(one) for one in study.rows[0].formulas):

@@ -6,6 +6,9 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from cahnflow.config.parsing.formulas import uses
+from cahnflow.config.physics.equation import Equation
+from cahnflow.config.physics.stiffness import has_bounded_stiffness
 from cahnflow.config.settings.case import Case, Time
 from cahnflow.config.settings.identity import settings_digest
 from cahnflow.config.settings.section import validate
@@ -43,7 +46,7 @@ def shorter_runs(
         relatives = sorted(families.get(_family(run.case), []), key=lambda one: -one[0].end)
         for time, key in relatives:
             stored = catalogue.run(run.model_copy(update={"key": key}))
-            if stored and _is_prefix(stored, time, run.case.time):
+            if stored and _is_prefix(stored, time, run.case.time) and _steps_alike(run.case, time):
                 shorter[run.key] = stored
                 break
             if damaged is not None and time.end < run.case.time.end:
@@ -60,6 +63,16 @@ def _is_prefix(stored: StoredRun, short: Time, long: Time) -> bool:
         same_stops = [t for t in long.saved_times if t <= short.end] == short.saved_times
         return same_stops and (stored.folder / MEMORY).exists()
     return short.ends_on_a_step and {t for t in long.saved_times if t <= saved[-1]} <= {*saved}
+
+
+def _steps_alike(case: Case, short: Time) -> bool:
+    """Return whether the end time has no say in the steps, as it may if the model depends on t."""
+    if not case.model.varies_with("t"):
+        return True
+    if case.method_traits.order == 1 and uses(case.model.potential_formula, "t"):
+        return False  # Eyre's splitting is chosen for the whole run
+    equations = map(Equation.of, (case, case.model_copy(update={"time": short})))
+    return len({(e.energy_unit, e.diffusivity, has_bounded_stiffness(e)) for e in equations}) == 1
 
 
 def _family(case: Case) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from cahnflow.config.parsing.case_table import Label
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.labels import keys_of
-from cahnflow.config.settings.model import Model
+from cahnflow.config.settings.model import Model, ThermalNoise
 from cahnflow.config.settings.section import INTERNAL_KEYS, KeyedError, fold_keys
 from cahnflow.core.errors import InputError, suggest
 from cahnflow.planning.sweeps import Overrides
@@ -22,6 +22,8 @@ _FREE_KEYS = (
     "scheme.options.",
     "boundary.contact_angle.",
     "boundary.inflow.",
+    "boundary.flux.",
+    "boundary.value.",
     "velocity.sides.",
 )
 
@@ -40,7 +42,8 @@ def flatten(overrides: dict[str, Any]) -> Overrides:
 @cache
 def _dotted_keys() -> list[str]:
     keys = [f"{s}.{k}" for s in Case.model_fields for k in keys_of(s) if k not in INTERNAL_KEYS]
-    return [*keys, *(f"model.potential.{k}" for k in Model.potentials.fields)]
+    keys += [f"model.potential.{k}" for k in Model.potentials.fields]
+    return keys + [f"model.noise.{k}" for k in ThermalNoise.model_fields]
 
 
 def check_keys(keys: Iterable[str]) -> None:
@@ -118,7 +121,7 @@ class Pruner:
                 variant = union.select(section)
             except InputError:
                 continue  # validation will report the error
-            for key in (section.keys() & union.fields.keys()) - variant.model_fields.keys():
+            for key in union.foreign_keys(section, variant):
                 self._unused[f"{name}.{key}"] = union.key_of_others(key, variant)
                 del section[key]
             self._used.update(f"{name}.{key}" for key in section)

@@ -22,7 +22,7 @@ def seconds(run: PlannedRun, steps: int, ranks: int) -> float | None:
     case, time, size = run.case, run.case.time, run.size
     if not case.method_traits.explicit:
         return None
-    equation, d = Equation(case.model, case.parameters), size.dimension - 1
+    equation, d = Equation.of(case), size.dimension - 1
     if not stiffness.has_bounded_stiffness(equation):
         return None
     structured = isinstance(case.mesh, Block) and case.mesh.is_structured
@@ -30,11 +30,13 @@ def seconds(run: PlannedRun, steps: int, ranks: int) -> float | None:
     eigenvalue = _EIGENVALUE[kind][d] / size.thinnest / size.thinnest
     if time.adaptive:
         steps = max(min(steps, _ADAPTIVE_STEPS), int(time.end / (time.max_step or time.end)))
-    radius = stiffness.spectral_radius(equation, (eigenvalue, eigenvalue))
+    largest = stiffness.sampled_coefficients(equation)
+    radius = stiffness.spectral_radius(equation, (eigenvalue, eigenvalue), largest)
     stages = max(math.sqrt(radius * time.end / steps / _STABILITY), _FEWEST_STAGES)
     neighbours = 2 * size.dimension if structured else _SCATTERED_NEIGHBOURS[d]
     graph = GraphSize(size.dimension, size.cells / _CELLS_PER_VERTEX[d], neighbours, structured)
-    cost = step_costs(equation, graph, wetting=bool(case.boundary.contact_angle))
+    walls = case.boundary.is_wetting or case.boundary.has_permeable_walls
+    cost = step_costs(equation, graph, walls=walls)
     if stages > cost.break_even and case.method_traits.implicit:
         return None
     work = min(stages, 1e18) * cost.stage * (_COMPANION if time.estimate_error else 1)

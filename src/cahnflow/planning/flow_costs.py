@@ -66,7 +66,7 @@ def _stable_rate(run: PlannedRun) -> float:
     """Return the 1/Δt that the tension, gravity and the given velocities ask for."""
     case = run.case
     assert isinstance(case.velocity, CoupledFlow)
-    fluid = Fluid(case.velocity, Equation(case.model, case.parameters))
+    fluid = Fluid(case.velocity, Equation.of(case))
     speed = (max_speed(run) or 0) * (1 if case.boundary.is_open else _ACROSS_INTERFACE)
     return max(
         fluid.capillary_rate(run.size.mean_side),

@@ -21,7 +21,7 @@ _OVERSHOOT = 0.05  # of the range, by which u may well pass a phase in a model w
 
 def flow_warnings(case: Case, scales: FlowScales) -> Iterator[Notice]:
     assert isinstance(case.velocity, CoupledFlow)
-    equation = Equation(case.model, case.parameters)
+    equation = Equation.of(case)
     fluid = Fluid(case.velocity, equation)
     yield from _ratio_warnings(fluid, guaranteed_bounds(case, equation))
     yield from _peclet_warnings(fluid, equation, scales)

@@ -45,7 +45,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], name: str = "") -
         merged, changes = dict(base), dict(changes)
     else:
         merged, changes = fold_keys(base), fold_keys(changes)
-        merged = {key: merged[key] for key in merged if key not in _conflicting_keys(name, changes)}
+        conflicting = _conflicting_keys(name, merged, changes)
+        merged = {key: merged[key] for key in merged if key not in conflicting}
     for key, new in changes.items():
         old: Any = merged.get(key)
         if isinstance(old, str) and key in _UNIONS and name != "sweep":
@@ -56,12 +57,12 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], name: str = "") -
     return merged
 
 
-def _conflicting_keys(name: str, changes: dict[str, Any]) -> set[str]:
+def _conflicting_keys(name: str, base: dict[str, Any], changes: dict[str, Any]) -> set[str]:
     """Return the keys of a section that conflict with `changes`, and must be removed."""
     keys = {ALTERNATIVES[f"{name}.{key}"] for key in changes if f"{name}.{key}" in ALTERNATIVES}
     if (union := _UNIONS.get(name)) and (union.tag in changes or "file" in changes):
         try:
-            keys |= union.fields.keys() - union.select(changes).model_fields.keys()
+            keys |= union.fields.keys() - union.select(changes).keys_taken({*base, *changes})
         except InputError:
             return keys  # the form stays, or validation will report the error
     return keys

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.config.settings.figures import Figures
 from cahnflow.config.settings.search import Search
 from cahnflow.config.settings.sizes import MeshSize
@@ -75,6 +76,10 @@ class Study(_Planned):
     @property
     def swept(self) -> list[str]:
         return list(self.rows[0].values)
+
+    @property
+    def sweeps_seeds(self) -> bool:
+        return any(key in SEEDS for key in self.swept)
 
     @property
     def is_searching(self) -> bool:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.physics.potential import interface_width
-from cahnflow.config.settings.initial import Noise
+from cahnflow.config.physics.potential import interface_width, phases
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.mesh import Block, MeshFile
 from cahnflow.core.errors import Notice
 from cahnflow.io.store.layout import HISTORY
@@ -17,6 +17,7 @@ from cahnflow.planning.plan import Plan, PlannedRun, Study
 _COARSE_PART = 0.75  # of the largest cell's side. On a graded mesh, it counts instead of the mean.
 _CELLS_IN_FLOW = 3.7  # across the interface, which for the quartic is an epsilon of 0.65 cells
 _UNRESOLVED = 5e-3  # of the range, in the highest modes. Beyond it, the grid pins interfaces.
+_RESOLVED_DECAY = 3  # of a mode in one step, up to which its thermal variance is right to 5%
 _ROUND_OFF = 1e-12  # of the range
 _REFERENCE_SHARE = 0.2  # of the errors that a reference measures, which its own may reach
 
@@ -24,10 +25,10 @@ _REFERENCE_SHARE = 0.2  # of the errors that a reference measures, which its own
 def interface_warnings(run: PlannedRun) -> Iterator[Notice]:
     """Yield a warning if the cells are so large that they would pin an interface in place."""
     case, size = run.case, run.size
-    equation, d = Equation(case.model, case.parameters), size.dimension
+    equation, d = Equation.of(case), size.dimension
     if not (equation.diffusivity or getattr(case.velocity, "surface_tension", 0)):
         return
-    width = interface_width(equation.potential, equation.kappa)
+    width = min(interface_width(potential, equation.kappa) for potential in equation.potentials)
     side = max(size.mean_side, _COARSE_PART * size.h / math.sqrt(d))
     needed = case.scheme.cells_across_interface[case.scheme.degree - 1]
     if (factor := needed * side / width) <= 1:
@@ -57,8 +58,33 @@ def interface_warnings(run: PlannedRun) -> Iterator[Notice]:
     )
 
 
+def noise_warnings(case: Case) -> Iterator[Notice]:
+    """Yield a warning if the steps damp the thermal fluctuations at the correlation length.
+
+    That length is √(κ/F''), and its mode decays at the rate 2 M F''² / (κ Pe).
+    """
+    if not case.model.temperature:
+        return
+    equation = Equation.of(case)
+    rate = max(
+        2 * equation.mobility_at(u) * potential.at(u, 2) ** 2 / equation.kappa
+        for potential in equation.potentials
+        for u in (0.5, *(phases(potential) or ()))
+    )
+    if (factor := rate * case.time.step / _RESOLVED_DECAY) > 1:
+        yield Notice(
+            "noise",
+            factor,
+            "the steps are too long for thermal fluctuations as short as an interface is wide, "
+            "and damp them. Longer waves keep their balance. If the short ones matter, as for "
+            f"nucleation, use time.step: {_rounded_down(case.time.step / factor):g} or less.",
+        )
+
+
 def series_warnings(run: PlannedRun, record: dict[str, Any]) -> Iterator[Notice]:
     """Yield a warning if the highest modes of a solved run show that it is not resolved."""
+    if run.case.model.temperature:  # which excites every mode
+        return
     a, b = run.case.model.range
     if (share := record.get("highest_modes", 0) / (b - a)) > _UNRESOLVED:
         yield Notice(
@@ -100,7 +126,7 @@ def _own_errors(reference: PlannedRun, record: dict[str, Any], least: float) -> 
 
 def _unresolved_earlier(reference: PlannedRun, history: Path) -> Iterator[Notice]:
     """Yield a warning if a series was unresolved for a while, as by a start with a jump."""
-    if isinstance(reference.case.initial, Noise):  # whose modes are those of the runs
+    if reference.case.initial.is_random:  # whose modes are those of the runs
         return
     with history.open() as file:
         *earlier, last = ((float(row["highest_modes"]), row["t"]) for row in csv.DictReader(file))

@@ -38,6 +38,8 @@ from cahnflow.planning.plan import PlannedRun, Row
 from cahnflow.planning.sweeps import Overrides
 from cahnflow.planning.user_files import UserFiles
 
+_FORMULAS_BY_SIDE = "boundary.inflow.", "boundary.flux.", "boundary.value."
+
 
 class _Ranks(Section):
     ranks: Count
@@ -179,7 +181,7 @@ def _table_value(case: Case, key: str, settings: dict[str, Any]) -> Any:
                 section[pair] = section[pair][0]
     for part in inner.split(".", 1) if inner else ():
         section = section.get(part) if isinstance(section, dict) else getattr(section, part, None)
-    if key == "model.mobility" or key.startswith("boundary.inflow."):
+    if key == "model.mobility" or key.startswith(_FORMULAS_BY_SIDE):
         with suppress(ValueError, TypeError):  # a number, though it is held as a formula
             return float(section)
     return _plain(section)

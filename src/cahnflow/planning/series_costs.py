@@ -2,7 +2,7 @@
 
 import math
 
-from cahnflow.config.parsing.formulas import names_in
+from cahnflow.config.parsing.formulas import uses_any
 from cahnflow.planning.plan import PlannedRun
 
 _POINTS_PER_THREAD = 100_000
@@ -26,7 +26,7 @@ def threads(run: PlannedRun) -> int:
 def seconds(run: PlannedRun, steps: int, substeps: int, threads: int) -> float:
     """Return the time for these steps, and for these sub-steps of the advection."""
     case, dimension = run.case, run.size.dimension
-    varies = case.model.mobility == "degenerate" or "u" in names_in(case.model.mobility)
+    varies = case.model.mobility == "degenerate" or uses_any(case.model.mobility, "xyztu")
     stage = 2 + 2 * dimension * varies + 2 * bool(case.model.source)
     solution = 4 * (steps * stage + substeps * (2 + 2 * dimension))
     transforms = solution * (_COMPANION if case.time.estimate_error else 1) + steps * _DIAGNOSTICS

@@ -44,6 +44,9 @@ class UserFiles:
                 section, facts = self._read_cached(name, section, size and size.dimension)
                 if facts["misread"] is None:
                     section = _mark_if_misread(case, name, section)
+                if name == "mesh" and case.model.varies_with("xyz"):
+                    points = tuple(map(tuple, facts["inner_points"]))
+                    section = section.model_copy(update={"inner_points": points})
                 case = case.model_copy(update={name: section})
                 size = size or _MESH_SIZE.validate_python(facts["size"])
                 notes += [f"{Path(section.file).name} {note}" for note in facts["notes"]]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cahnflow.config.parsing.formulas import names_in
+from cahnflow.config.physics.description import name_of_rates
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.margins import BOUNDS_MARGIN, TIME_ERROR_WARNING
-from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.consistency import initial_noise_differs
 from cahnflow.config.settings.measures import names_used
 from cahnflow.config.settings.parameters import formulas_in
@@ -18,7 +18,12 @@ from cahnflow.io.store.versions import error_estimate
 from cahnflow.planning.flow_warnings import flow_warnings
 from cahnflow.planning.input_checks.client import check_inputs, flow_scales
 from cahnflow.planning.plan import Plan, Study
-from cahnflow.planning.resolution import interface_warnings, reference_warnings, series_warnings
+from cahnflow.planning.resolution import (
+    interface_warnings,
+    noise_warnings,
+    reference_warnings,
+    series_warnings,
+)
 
 _IRREGULAR = {1: 0.05, 2: 0.05, 3: 0.12}  # above what Gmsh makes
 _MAX_NOTES = 6
@@ -111,6 +116,7 @@ def warnings_about(plan: Plan, key: str) -> Iterator[Notice]:
     case = run.case
     yield from _periodicity_warnings(run.size)
     yield from interface_warnings(run)
+    yield from noise_warnings(case)
     if case.scheme.sensitive_to_mesh_pattern and case.model.mobility != "none":
         yield from _mesh_warnings(run.size, case.scheme.name)
     if (stored := plan.catalogue.run(run)) and stored.record["status"] == "ok":
@@ -119,18 +125,16 @@ def warnings_about(plan: Plan, key: str) -> Iterator[Notice]:
             remedy += ", or use edge-upw, or fem with time.method: sdirk2"
         yield from _time_step_warnings(stored.record, remedy)
         yield from series_warnings(run, stored.record)
-        (a, b), low, high = case.model.range, stored.record["min_u"], stored.record["max_u"]
-        beyond = bound_violation(stored.record, _bounds_broken_by_source(case))
-        if beyond > BOUNDS_MARGIN:
-            text = f"with its source, u left [{a:g}, {b:g}]"
-            yield Notice("bounds", beyond, f"{text}, and ranged from {low:.6g} to {high:.6g}.")
+        if case.model.source or case.boundary.flux:
+            yield from _bound_warnings(Equation.of(case), stored.record)
 
 
-def _bounds_broken_by_source(case: Case) -> tuple[bool, bool]:
-    """Return whether the source can push u below its range, and whether above it."""
-    model = case.model
-    lower, upper = Equation(model, case.parameters).inward_source if model.source else (1, 1)
-    return not lower, not upper
+def _bound_warnings(equation: Equation, record: dict[str, Any]) -> Iterator[Notice]:
+    """Yield a warning if u has passed an end of its range at which a source or a flux pushes it."""
+    (a, b), (lower, upper) = equation.range, equation.inward_rates
+    if (beyond := bound_violation(record, (not lower, not upper))) > BOUNDS_MARGIN:
+        text = f"with its {name_of_rates(equation)}, u left [{a:g}, {b:g}], and ranged from"
+        yield Notice("bounds", beyond, f"{text} {record['min_u']:.6g} to {record['max_u']:.6g}.")
 
 
 def _periodicity_warnings(size: MeshSize) -> Iterator[Notice]:
@@ -171,6 +175,11 @@ def _time_step_warnings(record: dict[str, Any], remedy: str) -> Iterator[Notice]
     if divided := record["iterations"].get("divided_steps"):
         text = f"{divided} step(s) were too long to solve, and were taken in parts. {remedy}."
         yield Notice("divided steps", divided, text)
+    if limited := record["iterations"].get("limited_noise"):
+        text = (
+            "in some steps, over 5% of the thermal noise was left out to keep u within its bounds"
+        )
+        yield Notice("limited noise", limited, f"{text}. {remedy}, or lower the temperature.")
     if halved := record["iterations"].get("unstable_steps"):
         text = f"the flow began to oscillate, and its sub-steps were halved {halved} time(s)"
         yield Notice("unstable steps", halved, f"{text}. {remedy} to see if that left a trace.")

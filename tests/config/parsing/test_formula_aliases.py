@@ -35,7 +35,7 @@ def test_aliases_are_read_as_meant(text, expected):
     plain = normalise(text)
     assert normalise(plain) == plain
     np.testing.assert_allclose(evaluate(plain, {"x": x, "y": y}), expected * 1.0, atol=1e-15)
-    compiled = Compiled(Term(plain))(0 * x, np.column_stack([x, y]))
+    compiled = Compiled(Term(plain), fields={"x": x, "y": y})(0 * x)
     np.testing.assert_allclose(compiled, expected * 1.0, atol=1e-15)
 
 

@@ -1,5 +1,7 @@
 """Derivatives of formulas, as machine code and as numbers."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 
@@ -8,9 +10,10 @@ from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import phases
 from cahnflow.config.physics.terms import Term
 from cahnflow.config.settings.model import Model
+from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.schemes import compiled
-from cahnflow.numerics.schemes.terms import SplitPotential
-from support.cases import formula
+from support.cases import formula, random_mesh
+from support.schemes import scheme_on
 
 OPERANDS = ["0.9*u", "k*u^2 + 0.2", "u^3"]
 FORMULAS = [
@@ -39,7 +42,7 @@ def test_a_term_and_its_derivatives(text):
 def test_the_quartic_and_its_splitting_are_the_papers():
     potential, u = Equation(Model(epsilon=1), {}).potential, np.array([-0.5, 0, 0.3, 1, 1.5])
     g = np.where(u < 0, -u, np.where(u > 1, -u - 2, 4 * u**3 - 6 * u**2 - u)) / 4
-    assert SplitPotential(Equation(Model(epsilon=1), {}), split=True).stabiliser == 0.75
+    assert scheme_on(Domain(random_mesh(0), MPI.COMM_SELF)).potential.stabiliser == 0.75
     np.testing.assert_allclose(compiled.Compiled(potential, 1)(u), 0.75 * u + g, atol=1e-15)
 
 

@@ -6,7 +6,7 @@ from functools import reduce
 
 from cahnflow.config.parsing import limits
 from cahnflow.config.parsing.formula_source import FormulaSource, check_length, too_deep
-from cahnflow.core.errors import suggest
+from cahnflow.core.errors import suggest_name
 
 _MODULES = ("np", "numpy", "math", "ufl", "sp", "sympy", "scipy", "fenics", "dolfin", "df")
 # Other names of functions, in terms of the arguments a, b and c. A parameter may have any of these.
@@ -40,14 +40,28 @@ _ONLY_IN_MEASURES = (
     "It reduces a field to a number, which only a measure can do, after the run. A formula of the "
     "run sees one point at a time."
 )
+_NONLOCAL = (
+    "A formula of the run sees one point at a time. A measure can take integral(f) or mean(f), "
+    "after the run."
+)
 OVER_TIME = {"peak": max, "trough": min}
 """The functions by which a measure takes a number's extreme over the snapshots so far."""
 _HINTS = {
     **dict.fromkeys(REDUCTIONS, _ONLY_IN_MEASURES),
     **dict.fromkeys(OVER_TIME, "It looks back over the snapshots, which only a measure can do."),
     **dict.fromkeys(
-        ("random", "rand", "randn", "uniform", "normal"), "For noise, use initial.kind: random."
+        ("random", "rand", "randn", "uniform", "normal", "noise"),
+        "For a noisy start, use initial.noise or initial.kind: random, and for thermal noise, "
+        "model.noise.",
     ),
+    **dict.fromkeys(
+        ("sum", "total", "int", "integrate", "avg", "average", "std", "var"), _NONLOCAL
+    ),
+    **dict.fromkeys(
+        ("grad", "div", "diff", "laplace", "laplacian", "nabla", "dx", "dot"),
+        "A formula has the values of its variables, and no derivatives or vectors.",
+    ),
+    "step": "Write heaviside(a).",
     "norm": "Write sqrt(x^2 + y^2), or hypot(x, y).",
     "near": "Write abs(a - b) < 1e-9.",
     "piecewise": "Write where(condition, a, b).",
@@ -145,7 +159,7 @@ class AliasExpander:
                 hint = _HINTS[name]
             case ast.Name(name) | ast.Attribute(_, name) if name not in (*"xyztue", "pi"):
                 functions = [*self._arities, "heaviside", *self.reductions]
-                hint = f"It is an unknown function. {suggest(name, functions)}"
+                hint = f"It is an unknown function. {suggest_name(name, functions)}"
             case _:
                 hint = "Write every product with *, as in x*(1 - x)."
         raise self._source.error_at(function, hint)

@@ -3,17 +3,18 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
 from cahnflow.config.parsing.formula_aliases import AliasExpander
 from cahnflow.config.parsing.formula_source import FormulaSource, too_deep
-from cahnflow.core.errors import InputError, excerpt, suggest
+from cahnflow.core.errors import InputError, excerpt, suggest_name
 
 type Arithmetic = Callable[..., Any]
 """A function that applies an operation, given by its NumPy name, to operands of some type."""
 
+VARIABLES = ("x", "y", "z", "t", "u")
 CONSTANTS = {"pi": math.pi, "e": math.e}
 # Each name maps to NumPy's name for it and its number of arguments.
 FUNCTIONS = {
@@ -69,10 +70,22 @@ def uses(formula: str, variable: str) -> bool:
     return variable in names_in(formula)
 
 
+def uses_any(formula: str, variables: Iterable[str]) -> bool:
+    """Return whether a formula has any of these variables, which may be given as in "xyz"."""
+    return not names_in(formula).isdisjoint(variables)
+
+
 def check_names(formula: str, known: Collection[str]) -> None:
     for name in sorted(names_in(formula).difference(known)):
+        if name in VARIABLES:
+            allowed = ", ".join(variable for variable in VARIABLES if variable in known)
+            raise InputError(f"this formula cannot depend on {name}. Its variables are {allowed}.")
+        if name in FUNCTIONS:
+            raise InputError(
+                f"{name} is a function. Give its argument in brackets, as in {name}(1)."
+            )
         raise InputError(
-            f"unknown name '{name}' in the formula. {suggest(name, [*known, *CONSTANTS])} "
+            f"unknown name '{name}' in the formula. {suggest_name(name, [*known, *CONSTANTS])} "
             "A number of your own goes under 'parameters'."
         )
 

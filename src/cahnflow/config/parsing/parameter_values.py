@@ -18,10 +18,11 @@ class ParameterValues:
     def evaluate(self, formula: str) -> float:
         """Return the value of a normalised formula in the parameters."""
         names = formulas.names_in(formula)
-        if variables := sorted(names & {*"xyztu"}):
+        if variables := sorted(names & {*formulas.VARIABLES}):
             raise InputError(
                 f"this setting is one number for the whole run, so it cannot depend on "
-                f"{' or '.join(variables)}. Write a number, or a formula in the parameters."
+                f"{' or '.join(variables)}. Write a number, or a formula in the parameters. "
+                "The potential, chi, the mobility and contact angles may vary."
             )
         formulas.check_names(formula, self.values)
         self.used |= names

@@ -1,1 +1,1 @@
-"""The model's terms, each stated once, for all schemes. Only `forcing` imports NumPy."""
+"""The model's terms, each stated once, for all schemes. What the planner uses needs no NumPy."""

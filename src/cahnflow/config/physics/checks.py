@@ -6,14 +6,14 @@ from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import phases
 from cahnflow.config.physics.stiffness import has_bounded_stiffness
 from cahnflow.config.settings.case import Case, NoVelocity
-from cahnflow.config.settings.initial import Circles, Noise
+from cahnflow.config.settings.initial import Circles, RandomStart
 from cahnflow.config.settings.parameters import formulas_in
-from cahnflow.config.settings.schemes import REGISTERED
+from cahnflow.config.settings.schemes import schemes_where
 from cahnflow.config.settings.section import KeyedError
 
 
 def check_physics(case: Case) -> None:
-    equation, start = Equation(case.model, case.parameters), case.initial
+    equation, start = Equation.of(case), case.initial
     if any(equation.singular_ends):
         _check_logarithm(case, equation)
     if not (case.method_traits.implicit or has_bounded_stiffness(equation)):
@@ -22,39 +22,58 @@ def check_physics(case: Case) -> None:
             f"{case.time_method} is explicit, and explicit steps are unstable where the second "
             "derivative of model.potential is huge, as for a logarithm. Use auto or sdirk2.",
         )
-    if isinstance(start, Noise):
+    if isinstance(start, RandomStart):
         ends = (start.low, start.high) if start.mean is None else (start.mean, start.mean)
         equation.check_start(*ends)
-    if isinstance(start, Circles):
-        equation.check_start(*equation.range)
+    if (
+        isinstance(start, Circles)
+        and any(equation.singular_ends)
+        and not case.model.varies_with("xyz")
+    ):
+        _require_phases(equation, "initial.kind", "under a logarithm, a start of circles")
     for key, formula, _ in formulas_in(case):
         constant = formulas.names_in(formula) <= {*case.parameters}
-        if constant and key.startswith(("initial", "boundary")):
+        if constant and key.startswith(("initial", "boundary.inflow", "boundary.value")):
             value = value_at(formula, case.parameters)
             if key.startswith("initial"):
                 equation.check_start(value, value)
             else:
-                equation.check_values(key, "inflow", value, value)
-    wetting = any(angle != 90 for angle in case.boundary.contact_angle.values())
-    if wetting:
+                equation.check_values(key, key.split(".")[1], value, value)
+    if not equation.diffusivity:
+        _refuse_without_mobility(case)
+    if case.boundary.is_wetting and not equation.potential.uses("xyzt"):
         _require_phases(equation, "boundary.contact_angle", "an angle")
     if case.has_coupled_flow:
         _require_phases(equation, "velocity.kind", f"a {case.velocity.kind} flow")
 
 
 def _require_phases(equation: Equation, key: str, what: str) -> None:
-    if not phases(equation.potential):
+    if not phases(equation.potentials[0]):
+        when = " at the start" * equation.potential.uses("t")
         raise KeyedError(
             key,
             f"{what} needs two phases, but model.potential has no two wells in or near "
-            "model.range. Fix the potential or the range.",
+            f"model.range{when}. Fix the potential or the range.",
         )
+
+
+def _refuse_without_mobility(case: Case) -> None:
+    boundary = case.boundary
+    given = {"boundary.flux": boundary.flux, "boundary.value": boundary.value}
+    for key in filter(given.get, given):
+        raise KeyedError(
+            key,
+            "without mobility, nothing diffuses from a wall into the domain. Set model.mobility, "
+            "or let a flow carry u in with boundary.inflow.",
+        )
+    if case.model.temperature:
+        raise KeyedError("model.noise", "without mobility, the noise is zero. Set model.mobility.")
 
 
 def _check_logarithm(case: Case, equation: Equation) -> None:
     cause = "the potential has no value outside model.range"
     if not case.scheme.bounded:
-        able = ", ".join(name for name, variant in REGISTERED.items() if variant.bounded)
+        able = schemes_where(lambda variant: variant.bounded)
         raise KeyedError(
             "scheme.name",
             f"{cause}, and {case.scheme.name} does not keep u within it. A logarithm needs one "

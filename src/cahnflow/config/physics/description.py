@@ -10,7 +10,7 @@ _MOBILITIES = {"degenerate": "max(u*(1 - u), 0)", "constant": "1", "none": "0"}
 
 
 def describe_model(case: Case) -> str:
-    model, equation = case.model, Equation(case.model, case.parameters)
+    model, equation = case.model, Equation.of(case)
     a, b = model.range
     scaled_u = f"(u {'+' if a < 0 else '-'} {abs(a):g})" if a else "u"
     scaled_u += f"/{equation.span:g}" if equation.span != 1 else ""
@@ -31,6 +31,11 @@ def describe_model(case: Case) -> str:
     lines = [f"F(u) = {potential}", f"M(u) = {mobility}"]
     if model.source:
         lines.append(f"source = {format_term(model.source, case.parameters, scaled=False)}")
+    if model.temperature:
+        lines.append("thermal noise = div(sqrt(2 kT M / Pe) * white noise)")
+    for role, symbol in {"flux": "flux into", "value": "u on"}.items():
+        for side, formula in getattr(case.boundary, role).items():
+            lines.append(f"{symbol} {side} = {format_term(formula, case.parameters, scaled=False)}")
     if isinstance(case.velocity, CoupledFlow):
         lines += _describe_flow(case.velocity, a)
     return "\n  ".join([f"u in [{a:g}, {b:g}]{_bounds(equation)}", *lines])
@@ -56,6 +61,11 @@ def _bounds(equation: Equation) -> str:
         return ", which the logarithm keeps strictly"
     if all(equation.kept_ends):
         return ", which the equation keeps"
-    if not all(equation.inward_source):
-        return ", which the source may break"
+    if not all(equation.inward_rates):
+        return f", which the {name_of_rates(equation)} may break"
     return ", which the equation itself may leave"
+
+
+def name_of_rates(equation: Equation) -> str:
+    """Return the words for those of the source and the fluxes into walls that an equation has."""
+    return " or ".join(["source"] * bool(equation.source) + ["wall flux"] * bool(equation.fluxes))

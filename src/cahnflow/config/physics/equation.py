@@ -7,14 +7,16 @@ and m in any user's units.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
 
-from cahnflow.config.parsing.intervals import EVERYWHERE, Interval
 from cahnflow.config.physics.margins import BOUNDS_MARGIN
-from cahnflow.config.physics.mobility import scale_mobility
+from cahnflow.config.physics.mobility import scale_mobility, scale_varying_mobility
 from cahnflow.config.physics.potential import interface_width, singular_ends
+from cahnflow.config.physics.samples import ORIGIN, Sample, samples_of
 from cahnflow.config.physics.terms import SAMPLES, Term, inner_values
-from cahnflow.config.settings.model import MOBILITIES, Model, PotentialFormula
+from cahnflow.config.settings.case import Case
+from cahnflow.config.settings.model import MOBILITIES, Model, PotentialFormula, Quartic
 from cahnflow.config.settings.section import KeyedError
 
 _SINGLE_PRECISION = 1e-6
@@ -23,13 +25,28 @@ _QUARTIC_WIDTH = 4 * math.sqrt(2)  # the quartic's interface width over epsilon
 _QUARTIC_SECOND_DIFFERENCE = 0.004  # the quartic's largest second difference over the samples
 
 
-def _energy_unit(potential: Term) -> float:
-    """Return a potential's unit of energy: a power of two, so that dividing by it is exact."""
+def _energy_unit(potentials: Iterable[Term]) -> float:
+    """Return the unit of energy for these potentials: a power of two, so that dividing is exact."""
+    largest = max(map(_largest_second_difference, potentials))
+    return 2.0 ** round(math.log2(largest / _QUARTIC_SECOND_DIFFERENCE)) if largest else 1.0
+
+
+def _largest_second_difference(potential: Term) -> float:
+    """Return the largest second difference over the samples, which is 0 for a straight line."""
     values = [*inner_values(potential, SAMPLES).values()]
     second = (abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:], strict=False))
-    if (largest := max(second)) <= 1e-12 * max(map(abs, values)):  # a straight line
-        return 1.0
-    return 2.0 ** round(math.log2(largest / _QUARTIC_SECOND_DIFFERENCE))
+    return largest if (largest := max(second)) > 1e-12 * max(map(abs, values)) else 0.0
+
+
+def _common_singular_ends(potentials: Iterable[Term]) -> tuple[bool, bool]:
+    first, *others = {*map(singular_ends, potentials)}
+    if others:
+        raise KeyedError(
+            "model.potential",
+            "it has a logarithm at an end of model.range only in some places or at some times. "
+            "Keep the logarithm everywhere, and vary the other terms.",
+        )
+    return first
 
 
 def _refuse_extreme_scales(model: Model) -> None:
@@ -47,25 +64,37 @@ def _refuse_extreme_scales(model: Model) -> None:
 
 
 class Equation:
-    """The coefficients and terms of a model's equation, scaled so that û lies in [0, 1]."""
+    """The coefficients and terms of a model's equation, scaled so that û lies in [0, 1].
 
-    def __init__(self, model: Model, parameters: Mapping[str, float]) -> None:
+    Any term may depend on x, y, z and t. The `samples` then set its scale.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        parameters: Mapping[str, float],
+        samples: Sequence[Sample] = (ORIGIN,),
+        fluxes: Mapping[str, str] | None = None,
+    ) -> None:
         _refuse_extreme_scales(model)
+        self.samples = samples
         self.model, self.range = model, model.range
         self.low, self.span = model.range[0], model.range[1] - model.range[0]
         self.given_epsilon = (model.epsilon or math.sqrt(model.kappa or 0)) * self.span
         self.energy_unit = 1.0
 
         if named := model.potential.scaled_formula:
-            self.potential = Term(named[0], tuple(named[1].items()))
+            self.potential = Term.of_user(named[0], (0, 1), {**parameters, **named[1]})
+            if self.potential.uses("xyzt"):
+                self._require_values("model.potential")
         else:
             assert isinstance(model.potential, PotentialFormula)
             self.potential = Term.of_user(model.potential.value, self.range, parameters)
-            self.potential.require_values("model.potential.value", self.range)
-            self.energy_unit = _energy_unit(self.potential)
+            self._require_values("model.potential.value")
+            self.energy_unit = _energy_unit(self.potentials)
             self.potential = self.potential.within("f * _per_unit", _per_unit=1 / self.energy_unit)
         self.kappa = self.given_epsilon**2 / self.energy_unit
-        self.singular_ends = singular_ends(self.potential)
+        self.singular_ends = _common_singular_ends(self.potentials)
         """Whether the potential keeps u strictly inside the lower and the upper bound."""
 
         self.degenerate = model.mobility == "degenerate"
@@ -76,20 +105,51 @@ class Equation:
         strength = 0.0 if model.mobility == "none" else 1.0
         if model.mobility not in MOBILITIES:
             given = Term.of_user(model.mobility, self.range, parameters)
-            strength, self.degenerate, self.mobility = scale_mobility(given, self.range)
+            strength, self.degenerate, self.mobility = (
+                scale_varying_mobility(given, self.range, samples)
+                if given.uses("xyzt")
+                else scale_mobility(given, self.range)
+            )
         self.diffusivity = strength * self.energy_unit / (model.peclet * self.span**2)
 
-        self.source: Term | None = None
-        if model.source:
-            given = Term.of_user(model.source, self.range, parameters)
-            self.source = given.within("f * _per_span", _per_span=1 / self.span)
+        self.noise_strength = math.sqrt(2 * model.temperature / self.energy_unit * self.diffusivity)
+        """The factor of √mobility times white noise in the flux of û."""
+
+        def rate(formula: str) -> Term:
+            given = Term.of_user(formula, self.range, parameters)
+            return given.within("f * _per_span", _per_span=1 / self.span)
+
+        self.source = rate(model.source) if model.source else None
+        self.fluxes = {side: rate(formula) for side, formula in (fluxes or {}).items()}
+        """The flux of û into each wall that has one."""
+
+    @classmethod
+    def of(cls, case: Case) -> "Equation":
+        return cls(case.model, case.parameters, samples_of(case), case.boundary.flux)
+
+    @property
+    def potentials(self) -> list[Term]:
+        """The potential as a function of u alone at each sample, or just once if it is uniform."""
+        return self.potential.at_samples(self.samples)
+
+    @property
+    def has_constant_mobility(self) -> bool:
+        return not (self.degenerate or self.mobility)
+
+    @property
+    def rates(self) -> list[Term]:
+        """The terms that add mass at a given rate: the source, and the fluxes into walls."""
+        return [*filter(None, [self.source]), *self.fluxes.values()]
 
     @property
     def epsilon(self) -> float:
-        """The epsilon with which the named quartic would have an interface as wide as this one."""
-        if not isinstance(self.model.potential, PotentialFormula):
+        """The epsilon with which the named quartic would have an interface as wide as this one.
+
+        A potential that varies is taken in the middle of the mesh, at the start.
+        """
+        if isinstance(self.model.potential, Quartic):
             return self.given_epsilon
-        width = interface_width(self.potential, self.kappa)
+        width = interface_width(self.potentials[0], self.kappa)
         found = width / _QUARTIC_WIDTH if width < math.inf else math.sqrt(self.kappa)
         return self.given_epsilon if math.isclose(found, self.given_epsilon) else found
 
@@ -97,18 +157,15 @@ class Equation:
     def kept_ends(self) -> tuple[bool, bool]:
         """Whether the equation keeps u within the lower and within the upper bound."""
         unmoved = self.degenerate or not self.diffusivity
-        ends = zip(self.singular_ends, self.inward_source, strict=True)
+        ends = zip(self.singular_ends, self.inward_rates, strict=True)
         lower, upper = (barrier or (unmoved and inward) for barrier, inward in ends)
         return lower, upper
 
     @property
-    def inward_source(self) -> tuple[bool, bool]:
-        """Whether the source never points outwards at the lower and at the upper bound."""
-        if not self.source:
-            return True, True
-        others = dict.fromkeys("xyz", EVERYWHERE) | {"t": Interval(0.0, math.inf)}
-        at_lower, at_upper = (self.source.enclose(u=Interval(u, u), **others) for u in (0.0, 1.0))
-        return at_lower.low >= 0, at_upper.high <= 0
+    def inward_rates(self) -> tuple[bool, bool]:
+        """Whether no source or flux points outwards at the lower bound, and none at the upper."""
+        ends = [rate.points_inwards for rate in self.rates]
+        return all(lower for lower, _ in ends), all(upper for _, upper in ends)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -117,10 +174,14 @@ class Equation:
         return 0.0 if lower else -math.inf, 1.0 if upper else math.inf
 
     def mobility_at(self, u: float) -> float:
-        """Return the factor of -∇m in the flux of û, at the nearest û inside the range."""
+        """Return the factor of -∇m in the flux of û, at the nearest û inside the range.
+
+        A mobility that varies is averaged over the samples.
+        """
         u = min(max(u, BOUNDS_MARGIN), 1 - BOUNDS_MARGIN)
-        named = u * (1 - u) if self.degenerate else 1.0
-        return self.diffusivity * (self.mobility.at(u) if self.mobility else named)
+        if not self.mobility:
+            return self.diffusivity * (u * (1 - u) if self.degenerate else 1.0)
+        return self.diffusivity * fmean(m.at(u) for m in self.mobility.at_samples(self.samples))
 
     def check_start(self, low: float, high: float) -> float:
         """Check initial values, and return the single-precision overshoot to clip, or zero."""
@@ -132,7 +193,7 @@ class Equation:
         return 0.0
 
     def check_values(self, key: str, what: str, low: float, high: float) -> None:
-        """Refuse initial or inflow values, in the user's u, that the model does not allow."""
+        """Refuse initial or boundary values, in the user's u, that the model does not allow."""
         (a, b), margin = self.range, BOUNDS_MARGIN * self.span
         found = f"the {what} ranges from {low:.10g} to {high:.10g}, but"
         if (self.singular_ends[0] and not low > a) or (self.singular_ends[1] and not high < b):
@@ -147,3 +208,7 @@ class Equation:
                 f"{found} the degenerate mobility needs it within [{a:g}, {b:g}]. Set model.range, "
                 "scale it, keep circles apart, or use model.mobility: constant.",
             )
+
+    def _require_values(self, key: str) -> None:
+        for potential in self.potentials:
+            potential.require_values(key, self.range)

@@ -65,7 +65,7 @@ class FlowScales:
             found["Ca"] = self._viscosity * self.speed.value / flow.surface_tension
         if self._weight and flow.surface_tension:
             found["Bo"] = self._weight * length * length / flow.surface_tension
-        return found | {"Cn": Equation(self._case.model, self._case.parameters).epsilon / length}
+        return found | {"Cn": Equation.of(self._case).epsilon / length}
 
     def _speed(self, drive: Drive) -> Speed | None:
         length, extent = self.length, self._extent

@@ -59,6 +59,8 @@ class Fluid:
     def damping(self) -> float:
         """The factor, from 1 to 1.8, by which diffusion across the interface lengthens a step."""
         equation, middle = self._equation, sum(self.phases) / 2
+        if equation.model.varies_with("xyzt"):  # the mobility may vanish somewhere
+            return 1.0
         # The decay of a ripple as short as the interface is wide, in the viscous time η/s.
         decay = equation.mobility_at(middle) * equation.kappa * (2 * math.pi / self.width) ** 4
         decay *= sum(self.settings.viscosity) / 2

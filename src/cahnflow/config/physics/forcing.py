@@ -1,4 +1,4 @@
-"""The error that a step makes by passing over a pulse or a jump in a source, an inflow or a flow.
+"""The error that a step makes by passing over a pulse or a jump in a formula in t.
 
 A time method sees a formula only at a few times of a step, and so do its error estimates. That is
 enough where the formula is near a parabola in t. Interval arithmetic shows where it may not be, and
@@ -7,6 +7,7 @@ bisection then looks there for a value that proves it.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,10 @@ from numpy.typing import NDArray
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.intervals import Interval, enclose
+from cahnflow.config.parsing.scalars import value_at
+from cahnflow.config.parsing.subexpressions import factor_out
+from cahnflow.config.physics.equation import Equation
+from cahnflow.config.physics.samples import samples_of
 from cahnflow.config.settings.case import Case, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
 from cahnflow.config.settings.parameters import time_dependent_formulas
@@ -27,6 +32,9 @@ _MOST_STORED_NODES = 2_000
 _SMOOTH = 0.1  # the departure from a parabola that is ignored, relative to the step's variation
 _MOST_BISECTIONS = 40
 _MOST_PIECES = 64  # unresolved subintervals per node; with more, the step is too long
+_COEFFICIENTS = "model.potential", "model.mobility", "boundary.contact_angle", "boundary.value"
+_QUARTIC_CURVATURE = 0.25  # the size of F'' in the middle, to which potentials are scaled
+_SETTLED = 1e-6  # of a coefficient, which may still change by so much in a steady state
 _QUARTERS = np.linspace(0, 1, 5)[:, None]
 
 
@@ -38,9 +46,10 @@ class Forcing:
 
     def __init__(self, case: Case, points: Floats, h: float, extent: float) -> None:
         self._case, self._h, self._extent = case, h, extent
-        self._formulas = [*time_dependent_formulas(case)]
+        self._formulas = [*_watched_formulas(case)]
         self._coordinates = {"z": 0.0, "y": 0.0} | dict(zip("xyz", points.T, strict=False))
         self._count = len(points)
+        self._scale = cache(partial(_scale, case))
 
     def __bool__(self) -> bool:
         return bool(self._formulas)
@@ -52,9 +61,14 @@ class Forcing:
         total = np.zeros(self._count)
         with np.errstate(all="ignore"):
             for key, formula in self._formulas:
-                weight = (end - start) * self._rate(key, variables, Interval(start, end))
+                search = _PulseSearch(formula, variables, start, end)
+                if key.startswith(_COEFFICIENTS):
+                    weight = min((end - start) * self._relaxation_rate, 1) / self._scale(
+                        key, formula
+                    )
+                else:
+                    weight = (end - start) * self._rate(key, Interval(start, end))
                 if weight:
-                    search = _PulseSearch(formula, variables, start, end)
                     total += weight * search.departure(negligible / weight)
         return total
 
@@ -76,11 +90,32 @@ class Forcing:
                     missed[rough] = found
                     yield missed
 
-    def _rate(self, key: str, variables: Mapping[str, Any], times: Interval) -> float:
+    def changes_after(self, t: float) -> np.ndarray:
+        """Return whether a coefficient or a wall's condition may still change, at each node."""
+        changing, times = np.zeros(self._count, bool), Interval(t, self._case.time.end)
+        variables = {**self._case.parameters, **self._coordinates, "t": times}
+        for key, formula in self._formulas:
+            if key.startswith((*_COEFFICIENTS, "boundary.flux")):
+                for part in factor_out(formula, "t", "u")[1].values():
+                    with np.errstate(all="ignore"):
+                        low, high = enclose(part, variables, formulas.on_arrays)
+                        changing |= ~np.less_equal(high - low, _SETTLED * self._scale(key, part))
+        return changing
+
+    @cached_property
+    def _relaxation_rate(self) -> float:
+        """The rate M F''² / (κ Pe) at which the phases answer a change in a coefficient."""
+        equation = Equation.of(self._case)
+        curvature = max(abs(potential.at(0.5, 2)) for potential in equation.potentials)
+        return equation.mobility_at(0.5) * max(curvature, _QUARTIC_CURVATURE) ** 2 / equation.kappa
+
+    def _rate(self, key: str, times: Interval) -> float:
         """Return the rate of change of û per unit of a formula's value."""
         case, span = self._case, self._case.model.range[1] - self._case.model.range[0]
         if key == "model.source":
             return 1 / span
+        if key.startswith("boundary.flux"):
+            return 1 / (span * self._h)
         if key == "velocity.force":
             # Inertia delays the displacement that an impulse causes, but does not lessen it.
             assert isinstance(case.velocity, CoupledFlow)
@@ -94,6 +129,24 @@ class Forcing:
             ends = [enclose(f, known | {"t": times}) for f in components]
             speed = sum(abs(low) + abs(high) for low, high in ends)
         return (speed / self._h if speed < math.inf else 1 / case.time.step) / span
+
+
+def _watched_formulas(case: Case) -> Iterator[tuple[str, str]]:
+    """Yield the formulas in t. Of F and M, which may vanish at u, yield the parts that lack u."""
+    for key, formula in time_dependent_formulas(case):
+        is_term = key.startswith(("model.potential", "model.mobility"))
+        for part in factor_out(formula, "t", "u")[1].values() if is_term else [formula]:
+            yield key, part
+
+
+def _scale(case: Case, key: str, formula: str) -> float:
+    """Return the change in a coefficient's formula that counts as a change of order one."""
+    if key.startswith("boundary.contact_angle"):
+        return 90.0
+    if key.startswith("boundary.value"):
+        return case.model.range[1] - case.model.range[0]
+    values = (value_at(formula, case.parameters | sample) for sample in samples_of(case))
+    return max(filter(math.isfinite, map(abs, values)), default=0.0) or 1.0
 
 
 def _given_components(case: Case) -> Sequence[str]:

@@ -9,6 +9,7 @@ from cahnflow.config.settings.case import Case, NoVelocity
 _LEAST_MARGIN = 1e-8  # relative to the range
 _TOLERANCES_PER_STEP = 10
 _ROUND_OFF = 1e-12
+_SATURATED = 0.01  # of the range
 _FINITE = ("mass", "min_u", "max_u", "energy")
 
 
@@ -50,3 +51,20 @@ class Invariants:
         if self._promised[1] and row["max_u"] > above >= before["max_u"]:
             return f"u has risen {row['max_u'] - b:.2g} above {b:g}, which the scheme should keep"
         return None
+
+
+def saturation(equation: Equation, extremes: Mapping[str, float]) -> str:
+    """Return a remark for a failed run in which a wall's flux pushed u against a logarithm."""
+    (a, b), reached = equation.range, (extremes["min_u"], extremes["max_u"])
+    for end, verb in enumerate(("emptied", "filled")):
+        pushes = not all(flux.points_inwards[end] for flux in equation.fluxes.values())
+        if (
+            pushes
+            and equation.singular_ends[end]
+            and abs(reached[end] - (a, b)[end]) < _SATURATED * (b - a)
+        ):
+            return (
+                f". boundary.flux has {verb} a wall faster than diffusion can follow, to u = "
+                f"{reached[end]:.6g}. Lower the flux, or let it vanish at that end of the range"
+            )
+    return ""

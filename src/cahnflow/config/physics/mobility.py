@@ -1,11 +1,14 @@
 """The scale and the degeneracy of a mobility that the user gives as a formula."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.intervals import EVERYWHERE, Interval
+from cahnflow.config.parsing.subexpressions import is_zero
+from cahnflow.config.physics.samples import Sample
 from cahnflow.config.physics.terms import SAMPLES, Term, inner_values
 from cahnflow.config.settings.section import KeyedError
 
@@ -35,6 +38,26 @@ def scale_mobility(given: Term, ends: tuple[float, float]) -> ScaledMobility:
     strength = (4 * peak if degenerate else peak) or 1.0
     if degenerate and peak and _is_parabola(given, peak):
         return ScaledMobility(strength, True)  # the named one, which kernels have inline
+    shape = given.within("max(f, 0) * _per_peak", _per_peak=1 / strength)
+    return ScaledMobility(strength, degenerate, shape)
+
+
+def scale_varying_mobility(
+    given: Term, ends: tuple[float, float], samples: Sequence[Sample]
+) -> ScaledMobility:
+    """Scale a mobility that depends on the place or the time, by a power of two.
+
+    It is degenerate only if its formula shows that it vanishes at both ends everywhere.
+    """
+    peak = 0.0
+    for fixed in given.at_samples(samples):
+        fixed.require_values("model.mobility", ends)
+        _refuse_negative(fixed, own := _peak(fixed), ends)
+        peak = max(peak, own)
+    degenerate = all(
+        is_zero(given.formula, dict(given.numbers, u=u), _ROUND_OFF) for u in (0.0, 1.0)
+    )
+    strength = 2.0 ** math.ceil(math.log2((4 * peak if degenerate else peak) or 1))
     shape = given.within("max(f, 0) * _per_peak", _per_peak=1 / strength)
     return ScaledMobility(strength, degenerate, shape)
 
@@ -74,7 +97,7 @@ def _refuse_negative(mobility: Term, peak: float, ends: tuple[float, float]) -> 
         if (value := mobility.at(u)) < least:
             raise KeyedError(
                 "model.mobility",
-                f"it is {value:g} at u = {ends[0] + u * (ends[1] - ends[0]):g}, and may not be "
+                f"it is {value:g} at {mobility.format_place(u, ends)}, and may not be "
                 "negative within model.range. Fix the formula or the range.",
             )
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 from cahnflow.config.physics.terms import Term
 from cahnflow.config.settings.section import KeyedError
 
+LEAST_GAP = 0.02
+"""The share of the range by which two phases must differ to count as two."""
 _NEAR = 1e-12
 _CHORD_PARTS, _TENSION_PARTS = 64, 256
 
@@ -26,23 +28,28 @@ def singular_ends(potential: Term) -> tuple[bool, bool]:
     return lower, upper
 
 
-def stabiliser(potential: Term, second_derivatives: Iterable[float]) -> float:
+def stabiliser(singular: tuple[bool, bool], second_derivatives: Iterable[float]) -> float:
     """Return the S of Eyre's convex splitting, which adds S u implicitly and -S u explicitly.
 
     F' joins the explicit part, which S makes concave with a margin. With a barrier it must join
     the implicit part, which S makes convex. `second_derivatives` samples F'' over the range.
     """
     finite = [*filter(math.isfinite, second_derivatives)]
-    return max(0.0, -min(finite) if any(singular_ends(potential)) else 1.5 * max(finite))
+    return max(0.0, -min(finite) if any(singular) else 1.5 * max(finite))
+
+
+def search_values(singular: tuple[bool, bool]) -> list[float]:
+    """Return the values of û among which phases are sought. They crowd at the ends of the range."""
+    tails = [10 ** (-k / 2) for k in range(5, 25)]
+    values = [k / 200 for k in range(-50, 251)] + tails + [1 - tail for tail in tails]
+    return sorted(u for u in values if (u > 0 or not singular[0]) and (u < 1 or not singular[1]))
 
 
 @lru_cache(maxsize=1024)
 def phases(potential: Term) -> tuple[float, float] | None:
     """Return the binodal points, where the widest common tangent touches F, or None."""
     lower, upper = singular_ends(potential)
-    tails = [10 ** (-k / 2) for k in range(5, 25)]
-    samples = [k / 200 for k in range(-50, 251)] + tails + [1 - tail for tail in tails]
-    samples = sorted(u for u in samples if (u > 0 or not lower) and (u < 1 or not upper))
+    samples = search_values((lower, upper))
     points = [(k, u, f) for k, u in enumerate(samples) if math.isfinite(f := potential.at(u))]
     hull: list[tuple[int, float, float]] = []
     for point in points:
@@ -50,7 +57,9 @@ def phases(potential: Term) -> tuple[float, float] | None:
             hull.pop()
         hull.append(point)
     gaps = [
-        (q[1] - p[1], p, q) for p, q in pairwise(hull) if q[0] - p[0] > 1 and q[1] - p[1] > 0.02
+        (q[1] - p[1], p, q)
+        for p, q in pairwise(hull)
+        if q[0] - p[0] > 1 and q[1] - p[1] > LEAST_GAP
     ]
     if not gaps or {points[0], points[-1]} & {*max(gaps)[1:]}:
         return None

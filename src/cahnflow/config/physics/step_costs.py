@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.scalars import on_numbers
+from cahnflow.config.parsing.subexpressions import factor_out
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.terms import Term
 
@@ -40,18 +41,27 @@ class GraphSize(NamedTuple):
     structured: bool
 
 
-def step_costs(equation: Equation, size: GraphSize, *, wetting: bool) -> StepCosts:
-    calls = _library_calls(equation.potential, 1)
+def step_costs(equation: Equation, size: GraphSize, *, walls: bool) -> StepCosts:
+    """Return the costs of a step. With `walls`, each stage treats a wetting or permeable wall."""
+    calls = _library_calls(_as_in_stages(equation.potential), 1)
     if equation.source and formulas.uses(equation.source.formula, "u"):
         calls += _library_calls(equation.source, 0)
     per_neighbour = _PER_CONSECUTIVE_NEIGHBOUR if size.structured else _PER_SCATTERED_NEIGHBOUR
-    per_neighbour *= 1 if equation.degenerate or equation.mobility else _WITH_CONSTANT_MOBILITY
-    per_neighbour += _PER_LIBRARY_CALL * _library_calls(equation.mobility, 0)
+    per_neighbour *= 1 if not equation.has_constant_mobility else _WITH_CONSTANT_MOBILITY
+    per_neighbour += _PER_LIBRARY_CALL * _library_calls(
+        equation.mobility and _as_in_stages(equation.mobility), 0
+    )
     per_vertex = size.neighbours * per_neighbour + _PER_LIBRARY_CALL * calls
     return StepCosts(
-        (_STAGE_WITH_WALLS if wetting else _STAGE) + size.vertices * per_vertex,
+        (_STAGE_WITH_WALLS if walls else _STAGE) + size.vertices * per_vertex,
         _IMPLICIT_STEP + size.vertices * _IMPLICIT_PER_VERTEX[size.dimension],
     )
+
+
+def _as_in_stages(term: Term) -> Term:
+    """Return a term without what is computed beforehand: its parts in x, y and z, or in t alone."""
+    formula, _ = factor_out(term.formula, "xyz", "ut")
+    return term._replace(formula=formula).fixed({"t": 1.0})
 
 
 def _library_calls(term: Term | None, order: int) -> int:
@@ -66,5 +76,6 @@ def _library_calls(term: Term | None, order: int) -> int:
         return name, *operands
 
     if term:
-        term.derivative(order, record, **{name: name for name in "uxyzt"})
+        variables = {"u", *formulas.names_in(term.formula)} - dict(term.numbers).keys()
+        term.derivative(order, record, **{name: name for name in variables})
     return len(calls)

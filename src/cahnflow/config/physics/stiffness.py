@@ -10,6 +10,7 @@ The maxima are bounded by interval arithmetic, since samples could miss a narrow
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
 from cahnflow.config.physics.equation import Equation
@@ -25,31 +26,51 @@ _OVERSHOOT = 0.03  # of the stages, beyond the values at the start of a step
 _UNBOUNDED = 1e4  # the scaled F'' has a size near 1
 
 
+class Coefficients(NamedTuple):
+    """The potential and the mobility as terms in u alone, whose constants may be intervals."""
+
+    potential: Term
+    mobility: Term | None
+
+
 def spectral_radius(
     equation: Equation,
     eigenvalues: tuple[float, float],
-    excesses: Excesses = (None, None),
+    largest: tuple[float, float],
     walls: float = 0,
 ) -> float:
-    """Return ρ, given λ for mu and for the fluxes, and what walls add to F''."""
-    (of_mu, of_fluxes), (mobility, local) = eigenvalues, largest_coefficients(equation, excesses)
+    """Return ρ, given λ for mu and for the fluxes, the largest M and F'', and what walls add."""
+    (of_mu, of_fluxes), (mobility, local) = eigenvalues, largest
     return equation.diffusivity * mobility * of_fluxes * (equation.kappa * of_mu + local + walls)
 
 
 def largest_coefficients(
-    equation: Equation, excesses: Excesses = (None, None)
+    equation: Equation, terms: Coefficients, excesses: Excesses = (None, None)
 ) -> tuple[float, float]:
     """Return bounds on the mobility and on F'', which are at least 0 and may be infinite."""
     mobility = 0.25 if equation.degenerate else 1.0
-    if equation.mobility:
+    if terms.mobility:
         beyond = (None, None) if equation.degenerate else excesses
-        mobility = maximum(partial(_bound, equation.mobility, 0), beyond)
-    return mobility, maximum(partial(_bound, equation.potential, 2), excesses)
+        mobility = maximum(partial(_bound, terms.mobility, 0), beyond)
+    return mobility, maximum(partial(_bound, terms.potential, 2), excesses)
+
+
+def sampled_coefficients(equation: Equation) -> tuple[float, float]:
+    """Return the largest mobility and the largest F'' at the equation's samples."""
+    mobility, potential = equation.mobility, equation.potential
+    terms = {
+        Coefficients(potential.fixed(s), mobility and mobility.fixed(s)) for s in equation.samples
+    }
+    mobilities, curvatures = zip(
+        *(largest_coefficients(equation, one) for one in terms), strict=True
+    )
+    return max(mobilities), max(curvatures)
 
 
 def has_bounded_stiffness(equation: Equation) -> bool:
     """Return whether explicit steps can be stable, which a logarithm rules out."""
-    return not any(equation.singular_ends) and _bound(equation.potential, 2, RANGE) < _UNBOUNDED
+    bounds = (_bound(potential, 2, RANGE) for potential in equation.potentials)
+    return not any(equation.singular_ends) and max(bounds) < _UNBOUNDED
 
 
 def maximum(bound: Callable[[Interval], float], excesses: Excesses) -> float:

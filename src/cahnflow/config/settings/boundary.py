@@ -12,6 +12,7 @@ from cahnflow.config.settings.section import (
     Section,
     fold_keys,
     match_keyword,
+    or_formula,
 )
 from cahnflow.core.errors import InputError, excerpt
 
@@ -40,7 +41,12 @@ def by_side(given: Any) -> Any:
 
 
 _LIST = WithJsonSchema({"type": ["array", "string", "integer"]})
-Angle = Annotated[Real, Field(ge=0, le=180)]
+Angle = Annotated[float | str, or_formula(Annotated[Real, Field(ge=0, le=180)])]
+_Formulas = Annotated[dict[str, Formula], BeforeValidator(by_side)]
+
+OPEN_ROLES = "inflow", "outflow"
+WALL_ROLES = ("contact_angle",), ("flux", "value")
+"""A wall has two conditions, one from each of these groups. An open side has neither."""
 
 
 class Boundary(Section):
@@ -51,24 +57,32 @@ class Boundary(Section):
     contact_angle: Annotated[dict[str, Angle], BeforeValidator(by_side)] = Field(
         default_factory=dict
     )
-    """The contact angle of each side, in degrees, measured through the phase with the larger u."""
-    inflow: Annotated[dict[str, Formula], BeforeValidator(by_side)] = Field(default_factory=dict)
+    """Each side's angle in degrees through the upper phase, or its formula in x, y, z and t."""
+    inflow: _Formulas = Field(default_factory=dict)
     """The u that the flow carries in through each side, as a formula in x, y, z and t."""
     outflow: Annotated[tuple[str, ...], BeforeValidator(_names), _LIST] = ()
     """The sides through which the flow carries u out."""
+    flux: _Formulas = Field(default_factory=dict)
+    """The mass that enters each wall by area and time, as a formula in x, y, z, t and u."""
+    value: _Formulas = Field(default_factory=dict)
+    """The value at which each wall holds u, as a formula in x, y, z and t."""
 
     @model_validator(mode="after")
     def _one_role_each(self) -> Self:
-        seen: dict[str, str] = {}
-        for role, name in self.named_sides:
-            if seen.setdefault(name, role) != role:
-                raise KeyedError(role, f"'{name}' stands under {seen[name]} too. Keep one.")
+        for group in WALL_ROLES:
+            seen: dict[str, str] = {}
+            for role, name in self.sides_under(*group, *OPEN_ROLES):
+                if seen.setdefault(name, role) != role:
+                    raise KeyedError(role, f"'{name}' stands under {seen[name]} too. Keep one.")
         return self
+
+    def sides_under(self, *roles: str) -> list[tuple[str, str]]:
+        """Return the role and the name of each side that has one of these roles."""
+        return [(role, name) for role in roles for name in getattr(self, role)]
 
     @property
     def named_sides(self) -> list[tuple[str, str]]:
-        roles = ("contact_angle", "inflow", "outflow")
-        return [(role, name) for role in roles for name in getattr(self, role)]
+        return self.sides_under(*WALL_ROLES[0], *OPEN_ROLES, *WALL_ROLES[1])
 
     @property
     def periodic_axes(self) -> tuple[int, ...]:
@@ -77,3 +91,16 @@ class Boundary(Section):
     @property
     def is_open(self) -> bool:
         return bool(self.inflow or self.outflow)
+
+    @property
+    def is_wetting(self) -> bool:
+        return any(angle != 90 for angle in self.contact_angle.values())
+
+    @property
+    def has_permeable_walls(self) -> bool:
+        """Whether mass diffuses through a wall, which has a given flux or a given value."""
+        return bool(self.flux or self.value)
+
+    @property
+    def lets_mass_through(self) -> bool:
+        return self.is_open or self.has_permeable_walls

@@ -9,10 +9,16 @@ from cahnflow.config.parsing import formulas, limits
 from cahnflow.config.settings.boundary import Boundary
 from cahnflow.config.settings.coupled_flow import CoupledFlow, NavierStokes, Stokes
 from cahnflow.config.settings.files import FieldFile
-from cahnflow.config.settings.initial import Circles, InitialFormula, InitialSettings, Noise
+from cahnflow.config.settings.initial import (
+    Circles,
+    InitialFile,
+    InitialFormula,
+    InitialSettings,
+    RandomStart,
+)
 from cahnflow.config.settings.mesh import Block, MeshFile, MeshSettings, Round
 from cahnflow.config.settings.model import Model
-from cahnflow.config.settings.schemes import REGISTERED, SCHEMES, SchemeSettings
+from cahnflow.config.settings.schemes import SCHEMES, SchemeSettings, schemes_where
 from cahnflow.config.settings.section import (
     Formula,
     KeyedError,
@@ -143,7 +149,7 @@ class Case(Section):
 
     unions: ClassVar[dict[str, TaggedUnion]] = {
         "mesh": TaggedUnion("shape", Block, Round, untagged=MeshFile),
-        "initial": TaggedUnion("kind", Circles, Noise, InitialFormula, FieldFile),
+        "initial": TaggedUnion("kind", Circles, RandomStart, InitialFormula, InitialFile),
         "velocity": TaggedUnion(
             "kind", NoVelocity, VelocityFormula, Cavity, VelocityFile, Stokes, NavierStokes
         ),
@@ -170,24 +176,27 @@ class Case(Section):
         changes: dict[str, Section] = {"scheme": self.scheme.resolved(dimension)}
         if self.time.method and self.time_method == self.scheme.methods[0]:
             changes["time"] = self.time.model_copy(update={"method": None})
-        if self.has_coupled_flow and isinstance(self.mesh, Block) and self.mesh.has_diagonals:
+        # Alternating diagonals give the vertices unequal volumes, which harms these two.
+        needs_equal_volumes = self.has_coupled_flow or self.boundary.value
+        if needs_equal_volumes and isinstance(self.mesh, Block) and self.mesh.has_diagonals:
             changes["mesh"] = self.mesh.model_copy(update={"pattern": "parallel"})
-        if isinstance(self.initial, Noise):
+        if self.model.temperature and "estimate_error" not in self.time.model_fields_set:
+            time = changes.get("time", self.time)
+            changes["time"] = time.model_copy(update={"estimate_error": False})
+        if isinstance(self.initial, RandomStart):
             changes["initial"] = self.initial.within(*self.model.range)
         return self.model_copy(update=changes)
 
     @model_validator(mode="after")
     def _method_suits_scheme(self) -> Self:
         if self.time_method not in self.scheme.methods:
-            able = [
-                name for name, variant in REGISTERED.items() if self.time_method in variant.methods
-            ]
+            able = schemes_where(lambda variant: self.time_method in variant.methods)
             unbounded = self.scheme.bounded and self.time_method == "sdirk2"
             why = "would lose its bounds with" if unbounded else "does not take"
             raise KeyedError(
                 "time.method",
                 f"{self.scheme.name} {why} {self.time_method}. Leave the "
-                f"method out, or choose a scheme from: {', '.join(able)}.",
+                f"method out, or choose a scheme from: {able}.",
             )
         return self
 
@@ -199,6 +208,14 @@ class Case(Section):
     @property
     def method_traits(self) -> type[MethodTraits]:
         return method_traits(self.time_method)
+
+    def without_seeds(self) -> Self:
+        """Return the case with its seeds at zero, so that all the runs of an ensemble are equal."""
+        model, start = self.model, self.initial
+        if model.noise:
+            model = model.model_copy(update={"noise": model.noise.model_copy(update={"seed": 0})})
+        start = start.model_copy(update={"seed": start.seed and 0})
+        return self.model_copy(update={"model": model, "initial": start})
 
     @property
     def has_coupled_flow(self) -> bool:

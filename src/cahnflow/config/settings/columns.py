@@ -1,7 +1,7 @@
 """The names of the built-in columns of a run's files and of a study's tables."""
 
-SEED = "initial.seed"
-"""The swept key over which outcomes are averaged."""
+SEEDS = ("initial.seed", "model.noise.seed")
+"""The swept keys over which outcomes are averaged."""
 FLOW_COLUMNS = ("kinetic_energy", "total_energy")
 """The columns that only a run with a coupled flow fills."""
 HISTORY_COLUMNS = (

@@ -1,13 +1,13 @@
 """Checks that concern several sections of a run, or a run and its reference."""
 
-from cahnflow.config.parsing import limits
+from cahnflow.config.parsing import formulas, limits
 from cahnflow.config.settings.boundary import ALL
 from cahnflow.config.settings.case import Case, Cavity, NoVelocity, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
-from cahnflow.config.settings.initial import Circles, Noise
+from cahnflow.config.settings.initial import Circles
 from cahnflow.config.settings.mesh import Block, MeshFile, Round
 from cahnflow.config.settings.parameters import check_formulas
-from cahnflow.config.settings.schemes import REGISTERED, WeakFormSettings
+from cahnflow.config.settings.schemes import WeakFormSettings, schemes_where
 from cahnflow.config.settings.section import KeyedError
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.core.errors import InputError, excerpt, suggest
@@ -36,6 +36,54 @@ def check_case(case: Case, size: MeshSize) -> None:
     _check_sides(case, size)
     if case.scheme.is_series:
         _check_series(case)
+    if case.boundary.value and case.scheme.constant_in_cells:
+        able = schemes_where(lambda kind: not (kind.constant_in_cells or kind.is_series))
+        raise KeyedError(
+            "boundary.value",
+            f"{_scheme_of(case)} has u in the cells, and no values on a wall to hold. Use "
+            f"boundary.flux, or choose a scheme from: {able}.",
+        )
+    if case.model.temperature:
+        _check_noise(case)
+
+
+def _scheme_of(case: Case) -> str:
+    """Return the scheme's name for a message, which says if it is the default."""
+    is_default = case.scheme.name == Case.model_fields["scheme"].default["name"]
+    return case.scheme.name + ", the default," * is_default
+
+
+def _check_noise(case: Case) -> None:
+    """Refuse what cannot balance thermal noise, and what assumes a smooth path."""
+    if not case.scheme.takes_noise:
+        able = schemes_where(lambda kind: kind.takes_noise)
+        reason = f"{_scheme_of(case)} has no thermal noise. Choose a scheme from: {able}."
+        raise KeyedError("model.noise", reason)
+    if case.has_coupled_flow:
+        raise KeyedError(
+            "model.noise",
+            f"a {case.velocity.kind} flow would dissipate the fluctuations, and has no random "
+            "stress to balance that. Use velocity.kind: none, or a flow that is given.",
+        )
+    if case.method_traits.order == 1:
+        raise KeyedError(
+            "time.method",
+            f"{case.time_method} damps thermal fluctuations too much. Use auto or sdirk2.",
+        )
+    if case.time.adaptive:
+        raise KeyedError(
+            "time.adaptive",
+            "adaptive steps need a smooth path, and with model.noise the path is rough. Use a "
+            "fixed time.step.",
+        )
+    if case.time.steady:
+        raise KeyedError("time.steady", "with model.noise, u never comes to rest. Leave it out.")
+    if case.time.estimate_error:
+        raise KeyedError(
+            "time.estimate_error",
+            "the estimate needs a smooth path, and with model.noise the path is rough. Leave it "
+            "out, and compare the means over model.noise.seed for several time.step.",
+        )
 
 
 def _check_components(
@@ -51,14 +99,18 @@ def _check_components(
 
 def _check_coupled_flow(case: Case, flow: CoupledFlow, dimension: int) -> None:
     if not case.scheme.takes_coupled_flow:
-        able = " or ".join(name for name, kind in REGISTERED.items() if kind.takes_coupled_flow)
-        default = ", the default," * (
-            case.scheme.name == Case.model_fields["scheme"].default["name"]
-        )
+        able = schemes_where(lambda kind: kind.takes_coupled_flow)
         raise KeyedError(
             "scheme",
-            f"a {flow.kind} flow feels the phases, and {case.scheme.name}{default} takes only a "
+            f"a {flow.kind} flow feels the phases, and {_scheme_of(case)} takes only a "
             f"flow that is given. Set scheme: {able}.",
+        )
+    if formulas.uses_any(case.model.potential_formula, "xyzt"):
+        raise KeyedError(
+            "model.potential",
+            f"a {flow.kind} flow has one velocity.surface_tension, which a potential that varies "
+            "would change. Use velocity.kind: none, or a flow that is given. The mobility and "
+            "contact angles may vary in any flow.",
         )
     if dimension == 1:
         raise KeyedError(
@@ -75,15 +127,14 @@ def _check_coupled_flow(case: Case, flow: CoupledFlow, dimension: int) -> None:
 def _check_series(case: Case) -> None:
     """Refuse what a trigonometric series cannot represent, and name the schemes that can."""
     mesh, boundary, name = case.mesh, case.boundary, case.scheme.name
-    others = {other: kind for other, kind in REGISTERED.items() if not kind.is_series}
-    choose = f"or choose a scheme from: {', '.join(others)}."
+    choose = f"or choose a scheme from: {schemes_where(lambda kind: not kind.is_series)}."
     if not (isinstance(mesh, Block) and mesh.is_structured):
         raise KeyedError(
             "mesh",
             f"{name} needs the grid of a built-in interval, rectangle or box. Give one with "
             f"mesh.cells, {choose}",
         )
-    if any(angle != 90 for angle in boundary.contact_angle.values()):
+    if boundary.is_wetting:
         raise KeyedError(
             "boundary.contact_angle",
             f"the cosines of {name} meet every wall at 90°. Leave the angle out, {choose}",
@@ -93,12 +144,20 @@ def _check_series(case: Case) -> None:
             "boundary.inflow" if boundary.inflow else "boundary.outflow",
             f"{name} has only walls and periodic sides. Use boundary.periodic, {choose}",
         )
+    if boundary.has_permeable_walls:
+        able = schemes_where(
+            lambda k: not (k.is_series or (boundary.value and k.constant_in_cells))
+        )
+        raise KeyedError(
+            "boundary.value" if boundary.value else "boundary.flux",
+            f"the cosines of {name} let nothing through a wall. Choose a scheme from: {able}.",
+        )
     if case.scheme.degree != 1:
-        able = (other for other, kind in others.items() if issubclass(kind, WeakFormSettings))
+        able = schemes_where(lambda kind: issubclass(kind, WeakFormSettings))
         raise KeyedError(
             "scheme.degree",
             f"{name} has modes, and no polynomial degree. Set scheme.degree: 1 and raise "
-            f"mesh.cells, or choose a scheme from: {', '.join(able)}.",
+            f"mesh.cells, or choose a scheme from: {able}.",
         )
 
 
@@ -128,7 +187,8 @@ def _check_sides(case: Case, size: MeshSize) -> None:
         raise KeyedError(
             "boundary.inflow" if boundary.inflow else "boundary.outflow",
             "only a flow carries u through a side. Give a velocity that crosses it, as a formula "
-            "or a file, or under velocity.sides of a stokes or navier-stokes flow.",
+            "or a file, or under velocity.sides of a stokes or navier-stokes flow. For a wall that "
+            "feeds by diffusion, use boundary.flux or boundary.value.",
         )
     if isinstance(case.velocity, Cavity) and "top" in joined:
         raise KeyedError(
@@ -139,7 +199,7 @@ def _check_sides(case: Case, size: MeshSize) -> None:
 def initial_noise_differs(run: Case, reference: Case) -> bool:
     """Return whether a run and its reference draw different noise, as on different meshes."""
     by_cell = {case.scheme.constant_in_cells for case in (run, reference)}
-    return isinstance(run.initial, Noise) and (run.mesh != reference.mesh or len(by_cell) > 1)
+    return run.initial.is_random and (run.mesh != reference.mesh or len(by_cell) > 1)
 
 
 def _same_bounds(size: MeshSize, other: MeshSize) -> bool:
@@ -155,6 +215,11 @@ def check_reference(run: Case, size: MeshSize, reference: Case, fine: MeshSize) 
     if run.time.end != reference.time.end or run.time.steady or reference.time.steady:
         raise InputError(
             "errors compare final fields, so both need one time.end and no time.steady."
+        )
+    if run.model.temperature or reference.model.temperature:
+        raise InputError(
+            "with model.noise, another mesh or step follows another random path, so the distance "
+            "from it is no error. Sweep model.noise.seed, and compare the means of a measure."
         )
     if run.model.range != reference.model.range:
         raise InputError("it has another model.range than its runs.")

@@ -10,6 +10,7 @@ from cahnflow.config.settings.boundary import by_side
 from cahnflow.config.settings.section import (
     Formula,
     KeyedError,
+    NonNegative,
     Positive,
     Real,
     Section,
@@ -68,7 +69,7 @@ class CoupledFlow(Section):
     """The density at the lower and at the upper end of the range, or one number for both."""
     viscosity: _Pair
     """The dynamic viscosity at the two ends of the range, or one number for both."""
-    surface_tension: Annotated[Real, Field(ge=0)]
+    surface_tension: NonNegative
     gravity: tuple[Real, ...] = ()
     """The acceleration of gravity, with a number for each axis."""
     force: tuple[Formula, ...] = ()

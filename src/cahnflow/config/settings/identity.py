@@ -16,7 +16,7 @@ _ALWAYS_COUNTED = {
     "FromFile": "sha256",
     "Model": "epsilon peclet mobility",
     "Circles": "radius",
-    "Noise": "low high seed",
+    "RandomStart": "low high seed",
     "FieldFile": "field",
     "NoVelocity": "conserve",
     "VelocitySettings": "conserve max_correction",

@@ -57,13 +57,18 @@ def fixed_points(formula: str) -> Iterator[Point]:
 
 
 def outside_error(point: Point, domain: str) -> InputError:
-    place = ", ".join(f"{x:g}" for x in point)
-    return InputError(f"the point ({place}) lies outside {domain}. Choose one inside.")
+    return InputError(f"the point {_format(point)} lies outside {domain}. Choose one inside.")
+
+
+def _format(point: Point) -> str:
+    return f"({', '.join(f'{x:g}' for x in point)})"
 
 
 def _check_point(point: Point, case: Case, size: MeshSize) -> None:
-    if isinstance(mesh := case.mesh, Round) and math.hypot(*point) > (1 + _SLACK) * mesh.radius:
-        raise outside_error(point, f"the {mesh.shape} of radius {mesh.radius:g} about the origin")
+    mesh = case.mesh
+    if isinstance(mesh, Round) and math.dist(point, mesh.offset) > (1 + _SLACK) * mesh.radius:
+        centre = _format(mesh.origin) if mesh.origin else "the origin"
+        raise outside_error(point, f"the {mesh.shape} of radius {mesh.radius:g} about {centre}")
     for axis, x, (low, high) in zip("xyz", point, size.bounds, strict=False):
         if max(low - x, x - high) > _SLACK * (high - low):
             raise outside_error(point, f"the domain, where {axis} runs from {low:g} to {high:g}")

@@ -11,13 +11,40 @@ from cahnflow.config.settings.section import (
     Count,
     KeyedError,
     Positive,
+    Real,
     Section,
     listed,
 )
 from cahnflow.core.errors import InputError
 
 
-class Block(Section):
+class Shape(Section):
+    """A built-in mesh."""
+
+    origin: Annotated[tuple[Real, ...], listed(Real)] = ()
+    """The lower corner of a box, or the centre of a disk or ball. The default is zero."""
+
+    @property
+    def dimension(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def offset(self) -> tuple[float, ...]:
+        """The origin, with a number for each axis even if it is zero."""
+        return self.origin or (0.0,) * self.dimension
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if len(self.offset) != self.dimension:
+            raise KeyedError(
+                "origin", f"the mesh is {self.dimension}D. Give {self.dimension} coordinate(s)."
+            )
+        if not any(self.origin):
+            object.__setattr__(self, "origin", ())
+        return self
+
+
+class Block(Shape):
     """A built-in mesh of an interval, a rectangle or a box."""
 
     shape: Literal["interval", "rectangle", "box"]
@@ -28,7 +55,7 @@ class Block(Section):
     h: Positive | None = None
     """The largest cell diameter, for an unstructured mesh."""
     pattern: Literal["parallel"] | None = None
-    """Whether a rectangle's squares are all cut alike, as they always are for a coupled flow."""
+    """Whether all the squares are cut alike, as they are for a coupled flow or a held value."""
 
     @property
     def dimension(self) -> int:
@@ -62,8 +89,8 @@ class Block(Section):
         return self
 
 
-class Round(Section):
-    """A built-in mesh of a disk or a ball, centred at the origin."""
+class Round(Shape):
+    """A built-in mesh of a disk or a ball."""
 
     shape: Literal["disk", "ball"]
     radius: Positive = 1.0
@@ -81,6 +108,8 @@ class MeshFile(FromFile):
 
     misread_sides: SkipJsonSchema[tuple[str, ...]] = ()
     """The names for which release 0a2c63d took another part of the boundary."""
+    inner_points: SkipJsonSchema[tuple[tuple[float, ...], ...]] = ()
+    """A few points within the mesh, which the planner sets if the model varies in space."""
 
 
 type MeshSettings = Block | Round | MeshFile

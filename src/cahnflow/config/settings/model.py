@@ -4,14 +4,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.text import fold
 from cahnflow.config.settings.section import (
     Formula,
     KeyedError,
+    NonNegative,
     Positive,
     Real,
     Section,
+    Whole,
     fold_keys,
+    or_formula,
     read_formula,
 )
 from cahnflow.config.settings.tagged_union import TaggedUnion
@@ -39,18 +43,21 @@ class Quartic(PotentialSettings):
 
 class FloryHuggins(PotentialSettings):
     kind: Literal["flory-huggins"]
-    chi: Real
-    """The Flory-Huggins interaction parameter. The phases separate above 2."""
+    chi: Annotated[float | str, or_formula(Real)]
+    """The interaction parameter, or its formula in x, y, z and t. Phases separate above 2."""
 
     @property
     def scaled_formula(self) -> tuple[str, dict[str, float]]:
-        return "u*log(u) + (1 - u)*log(1 - u) + chi*u*(1 - u)", {"chi": self.chi}
+        formula = "u*log(u) + (1 - u)*log(1 - u) + chi*u*(1 - u)"
+        if isinstance(self.chi, str):
+            return formulas.substitute(formula, {"chi": self.chi}), {}
+        return formula, {"chi": self.chi}
 
 
 class PotentialFormula(PotentialSettings):
     kind: Literal["expression"]
     value: Formula
-    """The free energy density, as a formula in u."""
+    """The free energy density, as a formula in u, x, y, z and t."""
 
 
 def _read_mobility(given: Any) -> str:
@@ -59,12 +66,28 @@ def _read_mobility(given: Any) -> str:
     if isinstance(given, str) and fold(given) in MOBILITIES:
         return fold(given)
     if not isinstance(given, str | int | float):
-        raise InputError(f"write a number, a formula in u, or one of: {', '.join(MOBILITIES)}.")
+        raise InputError(f"write a number, a formula, or one of: {', '.join(MOBILITIES)}.")
     formula = read_formula(given)
     return {"0": "none", "1": "constant"}.get(formula, formula)
 
 
 _MOBILITY_SCHEMA = {"anyOf": [{"enum": [*MOBILITIES]}, {"type": ["string", "number"]}]}
+
+
+class ThermalNoise(Section):
+    """Cook's conserved noise, which balances the dissipation of phase separation."""
+
+    temperature: NonNegative
+    """The thermal energy kT, in the units of the free energy."""
+    seed: Whole = 0
+    """The seed of the random numbers."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_section(cls, given: Any) -> Any:
+        if isinstance(given, str | int | float):
+            raise InputError("write it as a section, as in {temperature: 1e-6, seed: 1}.")
+        return given
 
 
 class Model(Section):
@@ -85,9 +108,27 @@ class Model(Section):
     mobility: Annotated[str, BeforeValidator(_read_mobility), WithJsonSchema(_MOBILITY_SCHEMA)] = (
         "degenerate"
     )
-    """The mobility: degenerate, constant, none (pure transport), a number, or a formula in u."""
+    """The mobility: degenerate, constant, none (pure transport), a number, or a formula."""
     source: Formula | None = None
     """The source term that is added to du/dt, as a formula in x, y, z, t and u."""
+    noise: ThermalNoise | None = None
+    """Thermal noise, with its temperature and its seed."""
+
+    @property
+    def temperature(self) -> float:
+        return self.noise.temperature if self.noise else 0.0
+
+    @property
+    def potential_formula(self) -> str:
+        """The formula of F, in the scaled u if the potential is a named one."""
+        if isinstance(self.potential, PotentialFormula):
+            return self.potential.value
+        assert self.potential.scaled_formula
+        return self.potential.scaled_formula[0]
+
+    def varies_with(self, variables: str) -> bool:
+        """Return whether the potential or the mobility depends on any of these variables."""
+        return formulas.uses_any(f"{self.potential_formula} {self.mobility}", variables)
 
     @model_validator(mode="before")
     @classmethod

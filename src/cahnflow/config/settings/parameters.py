@@ -13,7 +13,7 @@ from cahnflow.config.parsing.parameter_values import ParameterValues
 from cahnflow.config.settings.case import Case, Cavity, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
 from cahnflow.config.settings.initial import InitialFormula
-from cahnflow.config.settings.model import MOBILITIES, PotentialFormula
+from cahnflow.config.settings.model import MOBILITIES, FloryHuggins, PotentialFormula
 from cahnflow.config.settings.section import (
     KeyedError,
     Real,
@@ -55,7 +55,7 @@ def read_parameters(given: Any) -> ParameterValues:
 
 def _parameters_behind(name: str, value: Any) -> frozenset[str]:
     """Check a parameter's name, and return the names in its formula, if it has one."""
-    if name in (*"xyztu", *formulas.CONSTANTS, *formulas.FUNCTIONS):
+    if name in (*formulas.VARIABLES, *formulas.CONSTANTS, *formulas.FUNCTIONS):
         raise KeyedError(name, "a variable, constant or function has this name. Choose another.")
     if keyword.iskeyword(name):
         raise KeyedError(name, f"this word is reserved. Choose another, such as {name}_.")
@@ -69,9 +69,11 @@ def formulas_in(case: Case) -> Iterator[tuple[str, str, str]]:
     """Yield the dotted key, the text and the allowed variables of each formula of a case."""
     model = case.model
     if isinstance(model.potential, PotentialFormula):
-        yield "model.potential.value", model.potential.value, "u"
+        yield "model.potential.value", model.potential.value, "xyztu"
+    if isinstance(model.potential, FloryHuggins) and isinstance(model.potential.chi, str):
+        yield "model.potential.chi", model.potential.chi, "xyzt"
     if model.mobility not in MOBILITIES:
-        yield "model.mobility", model.mobility, "u"
+        yield "model.mobility", model.mobility, "xyztu"
     if model.source:
         yield "model.source", model.source, "xyztu"
     if isinstance(case.initial, InitialFormula):
@@ -83,8 +85,10 @@ def formulas_in(case: Case) -> Iterator[tuple[str, str, str]]:
     if isinstance(case.velocity, CoupledFlow):
         for key, vector, variables in case.velocity.vectors():
             yield from ((f"velocity.{key}", component, variables) for component in vector)
-    for side, formula in case.boundary.inflow.items():
-        yield f"boundary.inflow.{side}", formula, "xyzt"
+    for role in ("inflow", "contact_angle", "flux", "value"):
+        for side, formula in getattr(case.boundary, role).items():
+            if isinstance(formula, str):
+                yield f"boundary.{role}.{side}", formula, "xyzt" + "u" * (role == "flux")
 
 
 def without_idle_parameters(case: Case) -> Case:
@@ -95,7 +99,7 @@ def without_idle_parameters(case: Case) -> Case:
 
 
 def time_dependent_formulas(case: Case) -> Iterator[tuple[str, str]]:
-    """Yield the key and the formula of each source, inflow and flow component that uses t."""
+    """Yield the key and the formula of each setting that uses t."""
     return ((key, formula) for key, formula, _ in formulas_in(case) if formulas.uses(formula, "t"))
 
 
@@ -117,12 +121,13 @@ def with_numbers(case: Case) -> Case:
             return {side: filled(formula) for side, formula in given.items()}
         if isinstance(given, tuple):
             return tuple(map(filled, given))
-        return formulas.substitute(given, case.parameters)
+        return formulas.substitute(given, case.parameters) if isinstance(given, str) else given
 
-    sections = {}
+    sections: dict[str, Section] = {}
     for name, key in {(*key.split("."),)[:2] for key, *_ in formulas_in(case)}:
         if isinstance(section := getattr(case, name), CoupledFlow):
             sections[name] = section.with_formulas(filled)
         elif name != "model":
-            sections[name] = section.model_copy(update={key: filled(getattr(section, key))})
+            changes = {key: filled(getattr(section, key))}
+            sections[name] = sections.get(name, section).model_copy(update=changes)
     return case.model_copy(update=sections)

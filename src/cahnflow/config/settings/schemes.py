@@ -3,6 +3,7 @@
 Code outside a scheme asks for a trait, such as `bounded`, and not for the scheme's name.
 """
 
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field
@@ -33,6 +34,8 @@ class SchemeSettings(Section):
     """Whether the scheme follows a flow in explicit sub-steps."""
     takes_coupled_flow: ClassVar[bool] = False
     """Whether the scheme can be coupled to a flow that feels the phases."""
+    takes_noise: ClassVar[bool] = False
+    """Whether the scheme can add thermal noise."""
     bounded: ClassVar[bool] = False
     """Whether the scheme keeps u within the bounds that the model keeps."""
     sensitive_to_mesh_pattern: ClassVar[bool] = False
@@ -156,7 +159,7 @@ class EdgeUpwSettings(SchemeSettings):
 
     module = "edge_upw"
     methods = ("sdirk2", "eyre", "chebyshev", "auto")
-    explicit_transport = takes_coupled_flow = bounded = True
+    explicit_transport = takes_coupled_flow = takes_noise = bounded = True
     cells_across_interface = (2.5,)
     name: Literal["edge-upw"]
     degree: Literal[1] = 1
@@ -168,7 +171,7 @@ class SpectralSettings(SchemeSettings):
 
     module = "spectral"
     methods = ("etdrk4",)
-    is_series = explicit_transport = True
+    is_series = explicit_transport = takes_noise = True
     cells_across_interface = (1.9,)
     name: Literal["spectral"]
 
@@ -212,3 +215,8 @@ REGISTERED = {
     name: variant for name, variant in SCHEMES.by_tag.items() if issubclass(variant, SchemeSettings)
 }
 """The built-in schemes, by name."""
+
+
+def schemes_where(condition: Callable[[type[SchemeSettings]], bool]) -> str:
+    """Return the names of the built-in schemes that meet a condition, for a message."""
+    return ", ".join(name for name, variant in REGISTERED.items() if condition(variant))

@@ -1,7 +1,7 @@
 """The base of all sections of a study file: forgiving spelling, strict content, clear errors."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -12,6 +12,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -29,6 +31,7 @@ INTERNAL_KEYS = {
     "misread_before",
     "misread",
     "misread_sides",
+    "inner_points",
     "discontinuous",
     "conservative",
 }
@@ -87,6 +90,27 @@ def read_number(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
+def read_as(kind: Any, value: Any, info: ValidationInfo) -> float:
+    """Return a value as a number of one kind. A union would report an error for each kind."""
+    return _adapter(kind).validate_python(value, context=info.context)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[float]:
+    return TypeAdapter(kind)
+
+
+def or_formula(kind: Any) -> PlainValidator:
+    """Return the validator of a number of this kind that may instead vary, as a formula."""
+
+    def read(value: Any, info: ValidationInfo) -> float | str:
+        if is_formula(value) and formulas.names_in(read_formula(value)) & {*formulas.VARIABLES}:
+            return read_formula(value)
+        return read_as(kind, value, info)
+
+    return PlainValidator(read, json_schema_input_type=kind | str)
+
+
 def listed(item: Any) -> BeforeValidator:
     """Return a validator that puts a single value in a list, so that 1D needs no brackets."""
     return BeforeValidator(
@@ -101,6 +125,7 @@ _TEXT_OR_NUMBER = WithJsonSchema({"type": ["string", "number"]})
 # Adding zero turns -0.0 into 0.0, which would otherwise be another run.
 Real = Annotated[float, Field(allow_inf_nan=False), _NUMERIC, AfterValidator(lambda x: x + 0.0)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _NUMERIC]
+NonNegative = Annotated[Real, Field(ge=0)]
 Count = Annotated[int, Field(gt=0), _NUMERIC]
 Whole = Annotated[int, Field(ge=0), _NUMERIC]
 Formula = Annotated[str, BeforeValidator(read_formula), _TEXT_OR_NUMBER]
@@ -112,6 +137,11 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
     )
+
+    @classmethod
+    def keys_taken(cls, given: Collection[str]) -> Set[str]:
+        """Return the keys that have a meaning in a section with the `given` ones."""
+        return cls.model_fields.keys()
 
     @model_validator(mode="before")
     @classmethod

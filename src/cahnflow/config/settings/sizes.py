@@ -49,7 +49,10 @@ def shape_size(mesh: Block | Round) -> MeshSize:
     """Return the size of a built-in mesh: exact if structured, and estimated if Gmsh makes it."""
     dimension = mesh.dimension
     if isinstance(mesh, Block):
-        volume, bounds = math.prod(mesh.size), tuple((0.0, side) for side in mesh.size)
+        volume, bounds = (
+            math.prod(mesh.size),
+            tuple((low, low + side) for low, side in zip(mesh.offset, mesh.size, strict=True)),
+        )
         names = tuple(box_sides(dimension))
         if mesh.is_structured:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]
@@ -65,7 +68,7 @@ def shape_size(mesh: Block | Round) -> MeshSize:
     else:
         names, axes = (), ""
         volume = math.pi * (1 if dimension == 2 else 4 / 3) * min(mesh.radius, 1e30) ** dimension
-        bounds = ((-mesh.radius, mesh.radius),) * dimension
+        bounds = tuple((centre - mesh.radius, centre + mesh.radius) for centre in mesh.offset)
     assert mesh.h is not None
     cells = max(volume / _CELL_VOLUME[dimension] * min(1 / mesh.h, 1e30) ** dimension, 4)
     thinnest = _THINNEST[dimension] * mesh.h

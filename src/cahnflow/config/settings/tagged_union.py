@@ -43,10 +43,17 @@ class TaggedUnion:
                 raise unknown_key(key, self.fields)
         raise KeyedError(self.tag, f"this key is required. Choose from: {', '.join(self.by_tag)}.")
 
+    def foreign_keys(self, section: dict[str, Any], variant: type[Section]) -> set[str]:
+        """Return the keys of a section that have a meaning only in other variants."""
+        return (section.keys() & self.fields.keys()) - variant.keys_taken(section)
+
     def key_of_others(self, key: str, variant: type[Section]) -> KeyedError:
         """Return the error for a key that only other variants have."""
-        owners = [word for word, other in self.by_tag.items() if key in other.model_fields]
+        owners = [word for word, other in self.by_tag.items() if key in other.keys_taken(())]
         hint = f"It is for {self.tag}: {' or '.join(owners)}. " if owners else ""
+        if key in variant.model_fields:
+            needed = (k for k in variant.model_fields if key in variant.keys_taken([k]))
+            return KeyedError(key, f"it has no effect without '{next(needed)}'. {hint}".strip())
         choices = ", ".join(sorted(variant.model_fields.keys() - INTERNAL_KEYS))
         return KeyedError(key, f"unknown key here. {hint}Choose from: {choices}.")
 
@@ -64,7 +71,7 @@ class TaggedUnion:
                 return given
             section = self.as_section(given)
             variant = self.select(section)
-            for key in sorted((section.keys() & self.fields.keys()) - variant.model_fields.keys()):
+            for key in sorted(self.foreign_keys(section, variant)):
                 raise self.key_of_others(key, variant)
             return variant.model_validate(section, context=info.context)
 

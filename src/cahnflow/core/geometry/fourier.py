@@ -25,8 +25,14 @@ class FourierGrid:
     """A grid with `divisions` intervals along each axis. A periodic axis omits its last point."""
 
     def __init__(
-        self, sizes: Sequence[float], divisions: Sequence[int], periodic: Collection[int]
+        self,
+        sizes: Sequence[float],
+        divisions: Sequence[int],
+        periodic: Collection[int],
+        origin: Floats | float = 0.0,
     ) -> None:
+        self.origin = np.broadcast_to(origin, len(sizes))
+        """The lower corner of the box."""
         self.sizes, self.divisions, self.periodic = sizes, divisions, sorted(periodic)
         self.axes = range(len(sizes))
         self.walled = [axis for axis in self.axes if axis not in periodic]
@@ -43,16 +49,18 @@ class FourierGrid:
     def of(cls, mesh: SimplexMesh, periodic: Collection[int]) -> Self:
         """Return the grid of a built-in structured mesh, each of whose cells spans one interval."""
         sizes, spacings = np.ptp(mesh.points, axis=0), np.ptp(mesh.points[mesh.cells[0]], axis=0)
-        return cls(sizes.tolist(), np.rint(sizes / spacings).astype(int).tolist(), periodic)
+        divisions = np.rint(sizes / spacings).astype(int).tolist()
+        return cls(sizes.tolist(), divisions, periodic, mesh.points.min(axis=0))
 
     def numbers(self, points: Floats) -> Indices:
         """Return the flat index of the grid point at each of the mesh's vertices."""
-        along = np.rint(points / self.spacings).astype(int)
+        along = np.rint((points - self.origin) / self.spacings).astype(int)
         return np.asarray(np.ravel_multi_index(tuple(along.T), self.shape, mode="wrap"))
 
     def points(self) -> Floats:
         """Return the coordinates [point, axis], in the order of the flat index."""
-        return np.asarray(np.indices(self.shape).reshape(len(self.axes), -1).T * self.spacings)
+        along = np.indices(self.shape).reshape(len(self.axes), -1).T
+        return np.asarray(self.origin + along * self.spacings)
 
     def volumes(self) -> Floats:
         """Return the weights of the trapezoidal rule, which integrates a series exactly."""
@@ -65,6 +73,12 @@ class FourierGrid:
     def squares(self) -> Floats:
         """The square of each mode's wave number, by which -Δ multiplies it."""
         return np.asarray(sum(k * k for k in self.wavenumbers))
+
+    @cached_property
+    def unseen_squares(self) -> Floats:
+        """The Nyquist modes' part of `squares`. The points do not see their gradient."""
+        pairs = zip(self.wavenumbers, self.visible, strict=True)
+        return np.asarray(sum(k**2 - seen**2 for k, seen in pairs))
 
     def modes(self, values: Floats) -> Modes:
         """Return the coefficients of the series through these values."""

@@ -36,7 +36,8 @@ class SeriesField:
             fine = _refined(values, factor, is_periodic=axis in periodic).take(
                 places, axis=0, mode="wrap"
             )
-            spline = make_interp_spline(places * grid.spacings[axis] / factor, fine, _DEGREE)
+            positions = grid.origin[axis] + places * grid.spacings[axis] / factor
+            spline = make_interp_spline(positions, fine, _DEGREE)
             values = np.moveaxis(spline.c, 0, -1)
             knots.append(spline.t)
         self._spline = NdBSpline(tuple(knots), values, _DEGREE)
@@ -58,7 +59,8 @@ class SeriesSampler:
     def __init__(self, mesh: SimplexMesh, periodic: Collection[int]) -> None:
         self._grid = grid = FourierGrid.of(mesh, periodic)
         self._degree, self._vertices = _CELL_DEGREES[mesh.dimension], grid.numbers(mesh.points)
-        fine = FourierGrid(grid.sizes, [self._degree * n for n in grid.divisions], periodic)
+        divisions = [self._degree * n for n in grid.divisions]
+        fine = FourierGrid(grid.sizes, divisions, periodic, grid.origin)
         self._shape, places = fine.shape, lagrange_nodes(mesh.dimension, self._degree)
         self._nodes = mesh.by_blocks(
             lambda part: (

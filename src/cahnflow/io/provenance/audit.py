@@ -35,7 +35,7 @@ class Evidence:
 
     @cached_property
     def equation(self) -> Equation:
-        return Equation(self.case.model, self.case.parameters)
+        return Equation.of(self.case)
 
     @property
     def is_ok(self) -> bool:

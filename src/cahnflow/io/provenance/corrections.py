@@ -11,7 +11,7 @@ from cahnflow.config.parsing.formulas import names_in
 from cahnflow.config.parsing.scalars import value_at
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.settings.case import Case, NoVelocity
-from cahnflow.config.settings.initial import Circles, InitialFormula, Noise
+from cahnflow.config.settings.initial import Circles, InitialFormula, RandomStart
 from cahnflow.config.settings.model import PotentialFormula
 from cahnflow.io.provenance.sampled_mobility import was_misjudged
 
@@ -51,7 +51,7 @@ def _stays_at_the_middle(case: Case) -> bool:
     start, (a, b) = case.initial, case.model.range
     if isinstance(start, InitialFormula) and names_in(start.value) <= case.parameters.keys():
         ends = [value_at(start.value, case.parameters)]
-    elif isinstance(start, Noise):
+    elif isinstance(start, RandomStart):
         ends = [start.low, start.high]
     else:
         return False
@@ -64,7 +64,7 @@ def _has_circles_of_another_width(case: Case) -> bool:
         isinstance(case.initial, Circles) and isinstance(case.model.potential, PotentialFormula)
     ):
         return False
-    equation = Equation(case.model, case.parameters)
+    equation = Equation.of(case)
     return equation.epsilon != equation.given_epsilon
 
 

@@ -16,7 +16,7 @@ from cahnflow.config.settings.case import Case
 def was_misjudged(case: Case) -> bool:
     """Return whether the mobility has a feature between the samples that changes the run."""
     model = case.model
-    if not formulas.uses(model.mobility, "u"):
+    if not formulas.uses(model.mobility, "u") or model.varies_with("xyzt"):
         return False
     given = Term.of_user(model.mobility, model.range, case.parameters)
     strength, degenerate, shape = scale_mobility(given, model.range)

@@ -41,6 +41,15 @@ class Edges:
             spans[incidence.of_cells[rows]] = signs * (corners[:, self._i] - corners[:, self._j])
         return spans[incidence.own]
 
+    def midpoints(self) -> Floats:
+        """Return the middle of each edge, which is bitwise the same on any number of ranks."""
+        first, second = self._domain.nodes("P", 1)[0][self.ends.T]
+        middle = (first + second) / 2
+        for axis, (low, high) in self._domain.periods.items():
+            crosses = abs(first - second)[:, axis] > (high - low) / 2
+            middle[crosses, axis] += (high - low) / 2
+        return np.asarray(middle)
+
     def masses(self) -> Floats:
         """Return the mass matrix's entry M_ij for each edge."""
         corners, shape = self._mesh.dimension + 1, self._incidence.of_cells.shape

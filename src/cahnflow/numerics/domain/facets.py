@@ -52,6 +52,10 @@ class Facets:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def vertices(self, mesh: SimplexMesh) -> Floats:
+        """Return the positions [facet, side, vertex, axis], which differ across a periodic side."""
+        return mesh.points[mesh.cells[self.cells[:, :, None], self.corners]]
+
 
 @cache
 def facet_tables(dimension: int, degree: int, rule: int) -> tuple[Floats, Floats, Floats]:

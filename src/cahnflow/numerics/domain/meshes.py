@@ -34,9 +34,11 @@ def build_mesh(settings: MeshSettings, periodic: Axes = ()) -> SimplexMesh:
     if isinstance(settings, MeshFile):
         return read_mesh_file(settings).content.oriented()
     if isinstance(settings, Block) and settings.is_structured:
-        return _structured(settings).oriented()
-    assert settings.h is not None
-    return _unstructured(settings, settings.h, periodic).oriented()
+        mesh = _structured(settings).oriented()
+    else:
+        assert settings.h is not None
+        mesh = _unstructured(settings, settings.h, periodic).oriented()
+    return SimplexMesh(mesh.points + settings.origin, mesh.cells) if settings.origin else mesh
 
 
 def _structured(block: Block) -> SimplexMesh:

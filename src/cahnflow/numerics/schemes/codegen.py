@@ -1,6 +1,7 @@
 """Formulas as LLVM instructions, for single numbers or for vectors of them."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -17,7 +18,10 @@ _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
 
 
 def emit_formula(builder: Any, formula: str, variables: Mapping[str, Any], order: int = 0) -> Any:
-    """Emit a formula, or its derivative by u, and return the result. All values have u's type."""
+    """Emit a formula, or its derivative by u, and return the result. All values have u's type.
+
+    An operation on values from the function's first block goes there too, and so out of any loop.
+    """
     recording, kind = _Recording(), variables["u"].type
     recorded = {name: recording("variable", name) for name in variables}
     result = derive(formula, recorded, recording, "u", order)
@@ -30,7 +34,11 @@ def emit_formula(builder: Any, formula: str, variables: Mapping[str, Any], order
         if name == "variable":
             values[outcome] = variables[operands[0]]
         elif outcome in needed:
-            values[outcome] = _emit(builder, name, [values[operand] for operand in operands])
+            given = [values[operand] for operand in operands]
+            entry = builder.function.entry_basic_block
+            is_invariant = all(getattr(x, "parent", entry) is entry for x in given)
+            with builder.goto_entry_block() if is_invariant else nullcontext():
+                values[outcome] = _emit(builder, name, given)
     return values[result]
 
 

@@ -5,23 +5,28 @@ With the jump [.], the mean {.} and the penalty σ, the mobility term has the fa
     Σ_facets ∫ σ/h [mu] [phi] - {M(u) grad mu}·n [phi] - {M(u) grad phi}·n [mu]
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 from petsc4py import PETSc
 
 import numpy as np
 
-from cahnflow.config.settings.schemes import WeakFormSettings
-from cahnflow.core.geometry.simplices import Floats, Indices
+from cahnflow.config.physics.stiffness import Coefficients, largest_coefficients
+from cahnflow.config.settings.schemes import WeakFormSettings, default_penalty
+from cahnflow.core.errors import InputError
+from cahnflow.core.geometry.simplices import Floats, Indices, quadrature
 from cahnflow.core.runtime.kernels import kernel, unsigned
 from cahnflow.numerics.domain.facets import facet_tables
 from cahnflow.numerics.schemes.blocks import add_elements
 from cahnflow.numerics.schemes.nodal import NodalScheme
 from cahnflow.numerics.schemes.scheme import Problem
-from cahnflow.numerics.schemes.terms import mobility, mobility_derivative
+from cahnflow.numerics.schemes.terms import Mobility, mobility, mobility_derivative
 from cahnflow.numerics.schemes.weak_forms import DgSip, Fem
+
+_INSET = 1e-9  # of the way to the centroid, so that each side of a jump has its own mobility
+_ROUGH_PEAK = 4  # of the scaled mobility, for which the usual penalty is still enough
 
 
 class DgSipScheme(NodalScheme):
@@ -48,15 +53,44 @@ class DgSipScheme(NodalScheme):
             penalty * facets.areas / mesh.diameters[facets.cells].mean(axis=1),
         ]
 
+        self._facet_mobility = Mobility(self.localised(self.equation.mobility, self._facet_points))
+        if self.equation.model.varies_with("xyzt"):
+            self._check_penalty(penalty)
+
     def add_flux(self, x: Floats, out: Floats) -> None:
         super().add_flux(x, out)
-        self._facet_kernels[0](x, self._facet_dofs, *self._facet_data, *self.mobility_terms, out)
+        terms = self.mobility_terms(self._facet_mobility)
+        self._facet_kernels[0](x, self._facet_dofs, *self._facet_data, *terms, out)
 
-    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
-        super().add_flux_jacobian(x, matrix, mobility)
-        add_elements(
-            matrix, self._facet_kernels[1], x, self._facet_dofs, self._facet_data, *mobility
+    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, *, picard: bool) -> None:
+        super().add_flux_jacobian(x, matrix, picard=picard)
+        data = [np.arange(len(self._facet_dofs)), *self._facet_data]
+        terms = self.mobility_terms(self._facet_mobility, picard=picard)
+        add_elements(matrix, self._facet_kernels[1], x, self._facet_dofs, data, *terms)
+
+    def _facet_points(self) -> Floats:
+        """Return the points [facet, side, point, axis], each just within its side's cell."""
+        mesh, facets = self.domain.local, self.domain.facets
+        shares = quadrature(mesh.dimension - 1, 4 * self.u_degree)[0]
+        points, centroids = (
+            shares @ facets.vertices(mesh),
+            mesh.corners().mean(axis=1)[facets.cells],
         )
+        return np.asarray(points + _INSET * (centroids[:, :, None] - points))
+
+    def _check_penalty(self, penalty: float) -> None:
+        """Refuse a mobility with a peak that its samples missed, and so the penalty's scale too."""
+        if not (local := self._facet_mobility.local):
+            return
+        equation = self.equation
+        bounds = local.bounds(0, equation.samples[-1]["t"], self.domain)
+        peak = largest_coefficients(equation, Coefficients(equation.potentials[0], bounds))[0]
+        needed = default_penalty(self.domain.dimension, self.u_degree) * peak / _ROUGH_PEAK
+        if penalty < needed < math.inf:
+            raise InputError(
+                "model.mobility: it has a narrow peak, for which the penalty of dg-sip is too "
+                f"small. Set scheme.penalty: {math.ceil(_ROUGH_PEAK * needed)}, or use edge-upw."
+            )
 
 
 @cache
@@ -94,7 +128,7 @@ def _facet_kernels(
                         u += basis[views[f, s], q, j] * x[place]
                         mu += basis[views[f, s], q, j] * x[place + 1]
                         mu_across += normal_part * x[place + 1]
-                    m[s] = mobility(u, degenerate, formula)
+                    m[s] = mobility(u, degenerate, formula, (2 * f + s) * points + q)
                     mu_jump += (1 - 2 * s) * mu
                     mean_flux += m[s] * mu_across
                 weight = scale * weights[q]
@@ -109,6 +143,7 @@ def _facet_kernels(
     def jacobian(
         x: Floats,
         dofs: Indices,
+        numbers: Indices,
         views: Indices,
         normals: Floats,
         penalties: Floats,
@@ -134,8 +169,9 @@ def _facet_kernels(
                         u += value * x[2 * dofs[f, k]]
                         mu_jump += jumps[k] * x[2 * dofs[f, k] + 1]
                         mu_across[s] += across[k] * x[2 * dofs[f, k] + 1]
-                    m[s] = mobility(u, degenerate, formula)
-                    dm = mobility_derivative(u, degenerate, derivative)
+                    point = (2 * numbers[f] + s) * points + q
+                    m[s] = mobility(u, degenerate, formula, point)
+                    dm = mobility_derivative(u, degenerate, derivative, point)
                     for j in range(nodes):
                         dm_du[s * nodes + j] = dm * basis[views[f, s], q, j]
                 weight = scale * weights[q]

@@ -27,7 +27,7 @@ from cahnflow.numerics.schemes.implicit import VertexTerms
 from cahnflow.numerics.schemes.projection import BoundProjection
 from cahnflow.numerics.schemes.scheme import LocalField, Problem, phase_fields
 from cahnflow.numerics.schemes.state import Field, GhostedVector, State
-from cahnflow.numerics.schemes.terms import Mobility
+from cahnflow.numerics.schemes.terms import Mobility, upwinding_factor
 from cahnflow.numerics.schemes.variational import VariationalScheme
 
 _FACET_RULE = 4
@@ -51,7 +51,8 @@ class DgUpw(VariationalScheme):
         # mu sees only means of u, so a barrier alone would let single cells run empty.
         self._limited = any(self.equation.singular_ends) and not self.equation.degenerate
         self._kernels = flux_kernels(domain.dimension, self.equation.degenerate, self._limited)
-        self._factor = Mobility.for_upwinding(self.equation, limited=self._limited)
+        factor = upwinding_factor(self.equation, limited=self._limited)
+        self._factor = Mobility(self.localised(factor, self._facet_centroids))
         if any(self.equation.singular_ends):
             rows = self.layout.owned["u"]
             self.projection = BoundProjection(
@@ -147,6 +148,7 @@ class DgUpw(VariationalScheme):
                 self.domain.dimension + 1
             )
         matrix.setValuesCOO(self._entries)
+        self.add_permeable_wall_derivatives(x, matrix)
 
     def local_field(self, x: State, name: str) -> LocalField:
         if name in self.layout.cells:
@@ -155,6 +157,9 @@ class DgUpw(VariationalScheme):
         self._vertex_means.mult(self._g.vec, self._w.vec)
         self._w.update_ghosts()
         return self._w_field
+
+    def _facet_centroids(self) -> Floats:
+        return np.asarray(self.domain.facets.vertices(self.domain.local)[:, 0].mean(axis=1))
 
     def _gather_facets(self) -> None:
         """Store each facet's indices of u_K, u_L and the mu round it, and their coefficients.

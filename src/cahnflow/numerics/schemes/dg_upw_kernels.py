@@ -20,11 +20,15 @@ def _upwinded(
         return limited_mobility(source, sink)
     source, sink = min(source, 0.5), max(sink, 0.5)
     m = (
-        mobility(source, degenerate, 0)
-        + mobility(sink, degenerate, 0)
+        mobility(source, degenerate, 0, 0)
+        + mobility(sink, degenerate, 0, 0)
         - (0.25 if degenerate else 1.0)
     )
-    return m, mobility_derivative(source, degenerate, 0), mobility_derivative(sink, degenerate, 0)
+    return (
+        m,
+        mobility_derivative(source, degenerate, 0, 0),
+        mobility_derivative(sink, degenerate, 0, 0),
+    )
 
 
 @kernel
@@ -81,7 +85,7 @@ def flux_kernels(
             source, sink = (u_k, u_l) if q > 0 else (u_l, u_k)
             m = _upwinded(source, sink, degenerate, limited)[0]
             if factor:
-                m *= value_of(factor, 0.5 * (u_k + u_l))
+                m *= value_of(factor, 0.5 * (u_k + u_l), f)
             flux = dt * (q * m + coefficients[f, 0] * u_k - coefficients[f, 1] * u_l)
             out[places[f, 0]] += flux
             out[places[f, 1]] -= flux
@@ -105,7 +109,7 @@ def flux_kernels(
             m, by_source, by_sink = _upwinded(source, sink, degenerate, limited)
             if factor:
                 mean = 0.5 * (source + sink)
-                times, by_mean = value_of(factor, mean), 0.5 * m * value_of(d_factor, mean)
+                times, by_mean = value_of(factor, mean, f), 0.5 * m * value_of(d_factor, mean, f)
                 m, by_source = times * m, times * by_source + by_mean
                 by_sink = times * by_sink + by_mean
             out[f, 0, 0], out[f, 0, 1] = dt * coefficients[f, 0], -dt * coefficients[f, 1]

@@ -6,6 +6,7 @@ K is the P1 stiffness matrix and D the lumped mass matrix. R holds only the flux
 `edge.separation`. Those of `edge.transport` are explicit. docs/edge-upw.md has the details.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from petsc4py import PETSc
@@ -24,18 +25,20 @@ from cahnflow.numerics.schemes.edge.condensed import CondensedStep, Derivatives
 from cahnflow.numerics.schemes.edge.given_advection import GivenAdvection
 from cahnflow.numerics.schemes.edge.graph import graph_of
 from cahnflow.numerics.schemes.edge.limiter import Limiter, bounds_for
+from cahnflow.numerics.schemes.edge.noise import EdgeNoise
 from cahnflow.numerics.schemes.edge.stages import EdgeStages
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.projection import BoundProjection
 from cahnflow.numerics.schemes.scheme import Problem, phase_fields
 from cahnflow.numerics.schemes.state import State
-from cahnflow.numerics.schemes.terms import Mobility
+from cahnflow.numerics.schemes.terms import Mobility, upwinding_factor
 
 
 class EdgeUpw(ImplicitScheme):
     """The edge-upw scheme."""
 
     jacobian_cost = 8
+    noise: EdgeNoise | None
 
     def __init__(self, settings: EdgeUpwSettings, problem: Problem) -> None:
         domain, equation = problem.domain, problem.equation
@@ -43,7 +46,9 @@ class EdgeUpw(ImplicitScheme):
         super().__init__(settings, problem, phase_fields(equation, space, space))
         self.graph = graph = graph_of(domain)
         self._volumes = graph.volumes[: len(self.load.owned) // 2]
-        self._factor, self._limiter = Mobility.for_upwinding(equation), Limiter(graph)
+        self._factor = Mobility(self.localised(upwinding_factor(equation), graph.edges.midpoints))
+        self._limiter = Limiter(graph)
+        self.noise = EdgeNoise(self, graph) if equation.noise_strength else None
         self._moved, self._partials = np.zeros(len(graph.ends)), np.zeros((len(graph.ends), 3))
         if equation.degenerate or any(equation.singular_ends):
             self.projection = BoundProjection(
@@ -67,7 +72,10 @@ class EdgeUpw(ImplicitScheme):
         self._assemble(x, out, self._edge_model())
         if self.source:
             out["u"][:] -= self.dt * self._volumes * self.source.values(x["u"])
+        if self.noise:
+            self.noise.add_to_residual(x.array, self.dt, out.array)
         out.add_ghosts_to_owners()
+        self.add_permeable_walls(x, out)
 
     def _assemble(self, x: State, out: State, model: separation.EdgeModel) -> None:
         potential, edges = self.potential, self.graph.edges
@@ -100,6 +108,7 @@ class EdgeUpw(ImplicitScheme):
         data = [partials.of_fluxes, self.equation.kappa * edges.weights]
         add_elements(matrix, separation.edge_matrices, x, edges.ends, data)
         matrix.assemble()
+        self.add_permeable_wall_derivatives(x, matrix)
 
     def free_energy(self, x: State) -> float:
         edges, potential = self.graph.edges, self.potential.density.handle
@@ -111,10 +120,11 @@ class EdgeUpw(ImplicitScheme):
         return GivenAdvection(self.graph, flow, self.equation, self.sides)
 
     def explicit_step(self) -> EdgeStages:
-        return EdgeStages(self, self.graph)
+        return EdgeStages(self, self.graph, self._factor.local, self.noise)
 
     def condensed(self) -> CondensedStep:
-        return CondensedStep(self.graph, self.equation.kappa, self._derivatives)
+        held = self.dirichlet.nodes if self.dirichlet else np.empty(0, int)
+        return CondensedStep(self.graph, self.equation.kappa, self._derivatives_with_walls, held)
 
     def prepare_guess(self, x: State) -> None:
         """Project a guess onto the bounds, and set its mu from its u."""
@@ -134,24 +144,52 @@ class EdgeUpw(ImplicitScheme):
     def correct_total_mass(self, x: State, residual: State) -> None:
         u = x["u"]
         room = np.maximum(u * (1 - u), 0) if self.projection else np.ones_like(u)
+        if self.dirichlet:
+            room[self.dirichlet.nodes] = 0
         excess, space = map(self.domain.total, (residual["u"], self._volumes * room))
         if abs(excess) < space:
             u -= excess / space * room
 
     def extrapolate(self, base: State, x: State, by: float, out: State) -> None:
         super().extrapolate(base, x, by, out)
-        if not (self.projection or (self.source and any(self.kept_ends))):
+        if not (self.projection or (self.rates and any(self.kept_ends))):
             return
-        u, edges, produced = x.array[0::2].copy(), self.graph.edges, self.work
-        if self.source:
-            wanted = by * self.dt * self.source.latest
-            produced["u"][:] = admitted = self._limit_source(wanted, x["u"])
-            produced.update_ghosts()
-            u += produced.array[0::2]
-            out.mass_balance[1] += self._volumes @ (admitted - wanted)
+        u, edges, held = x.array[0::2].copy(), self.graph.edges, self.dirichlet
+        for column, rates in self._latest_rates():
+            wanted = by * self.dt * rates
+            admitted = self._limit_source(wanted, u[: len(wanted)])
+            u += self._with_ghosts(admitted)
+            out.mass_balance[column] += self._volumes @ (admitted - wanted)
         separation.fluxes(x.array, edges.ends, edges.weights, self._edge_model(by), self._moved)
-        self._limiter.move(u, self._moved, *bounds_for(u, self.equation, self.domain))
+        if self.noise:
+            self._moved += self.noise.terms(x.array, by * self.dt)[:, 0]
+        bounds = bounds_for(u, self.equation, self.domain)
+        self._limiter.move(
+            u,
+            self._moved,
+            *bounds,
+            free=held.with_ghosts if held else None,
+            persist=bool(self.noise),
+        )
+        if held:
+            entered = np.zeros(len(self._volumes))
+            entered[held.nodes] = by * self.held_masses
+            u += self._with_ghosts(entered / self._volumes)
         out.array[0::2] = u
+
+    def _latest_rates(self) -> Iterator[tuple[int, Floats]]:
+        """Yield for the source and each wall's flux its entry in the mass balance, and du/dt."""
+        if self.source:
+            yield 1, self.source.latest
+        for flux in self.wall_fluxes:
+            inflows = np.zeros(len(self._volumes))
+            inflows[flux.nodes] = flux.areas * flux.rate.latest
+            yield 0, inflows / self._volumes
+
+    def _with_ghosts(self, owned: Floats) -> Floats:
+        self.work["u"][:] = owned
+        self.work.update_ghosts()
+        return self.work.array[0::2]
 
     def _limit_source(self, changes: Floats, u: Floats) -> Floats:
         """Limit what the source adds, as the fluxes are, at the ends that the equation keeps."""
@@ -167,6 +205,8 @@ class EdgeUpw(ImplicitScheme):
         separation.flux_derivatives(
             x, edges.ends, edges.weights, self._edge_model(), self._partials
         )
+        if self.noise:
+            self._partials[:, :2] += self.noise.terms(x, self.dt)[:, 1:]
         u_diagonal = self._volumes
         second = potential.second_derivative(u) if potential.implicit else 0.0
         mu_diagonal = self._volumes * (potential.stabiliser + second)
@@ -175,6 +215,13 @@ class EdgeUpw(ImplicitScheme):
         if self.source:
             u_diagonal = u_diagonal * (1 - self.dt * self.source.derivatives(u, self.dt))
         return Derivatives(self._partials, u_diagonal, mu_diagonal)
+
+    def _derivatives_with_walls(self, x: Floats) -> Derivatives:
+        found = self._derivatives(x)
+        if not self.wall_fluxes:
+            return found
+        of_walls = self.wall_flux_diagonal(x[self.layout.owned["u"]])
+        return found._replace(u_diagonal=found.u_diagonal + of_walls)
 
     def _edge_model(self, steps: float = 1.0) -> Any:
         return (

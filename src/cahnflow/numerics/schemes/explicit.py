@@ -24,6 +24,22 @@ class Stage(NamedTuple):
     time: float
 
 
+class StageSum:
+    """A number that follows the recursion of the stages, such as the mass that they have added."""
+
+    def __init__(self) -> None:
+        self.total = self._change = 0.0
+        self._first_change: float | None = None
+
+    def follow(self, stage: Stage, added: float) -> None:
+        """Take a stage, in whose δ the term in f, or any correction, is `added`."""
+        change = stage.of_last * self._change - stage.of_start * self.total
+        change += added + stage.of_first * (self._first_change or 0.0)
+        self.total, self._change = self.total + change, change
+        if self._first_change is None:
+            self._first_change = change
+
+
 class ExplicitStep(Protocol):
     """A step in explicit stages. Arrays are in the scheme's own order. All calls are collective."""
 

@@ -6,6 +6,7 @@ rows are changes of mass.
 """
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 from petsc4py import PETSc
@@ -56,6 +57,8 @@ class ImplicitScheme(Scheme):
         """The load b of the current step."""
         self.dt = 0.0
         self.projection: BoundProjection | None = None
+        self.held_masses: Floats = np.empty(0)
+        """The mass that enters each node with a held value in the step, by the last residual."""
 
     @abstractmethod
     def set_step(self, dt: float, velocity: Floats | None) -> None:
@@ -101,10 +104,57 @@ class ImplicitScheme(Scheme):
         """Improve a guess at the solution of the current step."""
         if self.projection:
             self.projection.project_guess(x.owned)
+        if held := self.dirichlet:
+            x["u"][held.nodes] = held.at(self.clock[0])
+
+    def add_permeable_walls(self, x: State, out: State) -> None:
+        """Complete a residual with the fluxes into walls, and with the rows of held values."""
+        u, rows = x["u"], out["u"]
+        for flux in self.wall_fluxes:
+            rows[flux.nodes] -= self.dt * flux.inflows(u)
+        if held := self.dirichlet:
+            misfits = self._u_volumes[held.nodes] * (u[held.nodes] - held.at(self.clock[0]))
+            self.held_masses = rows[held.nodes] - misfits
+            rows[held.nodes] = misfits
+
+    def wall_flux_diagonal(self, u: Floats) -> Floats:
+        """Return the derivative of each owned row of u by its own u, due to fluxes into walls."""
+        diagonal = np.zeros(len(u))
+        for flux in self.wall_fluxes:
+            diagonal[flux.nodes] -= self.dt * flux.derivatives(
+                u, self.dt / self._u_volumes[flux.nodes]
+            )
+        return diagonal
+
+    def add_permeable_wall_derivatives(self, x: Floats, matrix: PETSc.Mat) -> None:
+        """Complete an assembled Jacobian, as `add_permeable_walls` does a residual."""
+        if not (self.wall_fluxes or self.dirichlet):
+            return
+        entries, diagonal = self._diagonal, self.wall_flux_diagonal(x[self.layout.owned["u"]])
+        if held := self.dirichlet:
+            entries.owned[:] = 1
+            entries["u"][held.nodes], diagonal[held.nodes] = 0, self._u_volumes[held.nodes]
+            matrix.diagonalScale(L=entries.changed())
+        entries.owned[:] = 0
+        entries["u"][:] = diagonal
+        matrix.setDiagonal(entries.changed(), PETSc.InsertMode.ADD)
+
+    @cached_property
+    def _diagonal(self) -> State:
+        return self.layout.state()
+
+    @cached_property
+    def _u_volumes(self) -> Floats:
+        return self.row_volumes()[self.layout.owned["u"]]
 
     def mass_rates(self, x: State) -> Floats:
-        """Return this rank's share of the rates at which inflow and the source add mass."""
-        return np.array([0.0, self.hat_integrals("u") @ self.source.latest if self.source else 0.0])
+        """Return this rank's share of the rates at which the sides and the source add mass."""
+        inflow = self.held_masses.sum() / self.dt + sum(
+            flux.latest_total for flux in self.wall_fluxes
+        )
+        return np.array(
+            [inflow, self.hat_integrals("u") @ self.source.latest if self.source else 0.0]
+        )
 
     def complete(self, x: State) -> None:
         """Set the other unknowns of x from its u. The load is overwritten."""

@@ -3,12 +3,13 @@
 `weak_forms` states the equations.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
 from petsc4py import PETSc
 
 import dolfinx.fem.petsc
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl import dx
@@ -23,6 +24,7 @@ from cahnflow.core.runtime.kernels import unsigned
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.schemes.blocks import add_elements, add_u_derivatives
 from cahnflow.numerics.schemes.changed_terms import ChangedTerms, set_velocity
+from cahnflow.numerics.schemes.coefficients import LocalTerm
 from cahnflow.numerics.schemes.compiled import Compiled
 from cahnflow.numerics.schemes.nodal_kernels import mobility_kernels, potential_kernels
 from cahnflow.numerics.schemes.scheme import Problem, phase_fields
@@ -37,7 +39,7 @@ _MAX_MU_ITERATIONS = 20
 def form_context(domain: Domain, degree: int, equation: Equation) -> FormContext:
     """Return the mesh, degree and equation on which a run's weak forms are stated."""
     constant = cache(lambda value: fem.Constant(domain.mesh, float(value)))
-    return FormContext(domain.mesh, degree, equation, constant)
+    return FormContext(domain.mesh, degree, equation, constant, fem.Constant(domain.mesh, 0.0))
 
 
 class NodalScheme(VariationalScheme):
@@ -55,7 +57,7 @@ class NodalScheme(VariationalScheme):
         space = domain.space(family, degree)
         super().__init__(settings, problem, phase_fields(problem.equation, space, space))
         self.dofmap: Indices = unsigned(space.dofmap.list)
-        context = form_context(domain, degree, self.equation)
+        self._context = context = form_context(domain, degree, self.equation)
         self._standard = self.standard_form(context, settings.form_options)
         self.form = form(context, settings.form_options) if form else self._standard
         self._changed: ChangedTerms | None = None
@@ -66,7 +68,13 @@ class NodalScheme(VariationalScheme):
         self._mobility_kernels = mobility_kernels(
             domain.dimension, degree, self.equation.degenerate
         )
-        self._mobility = Mobility(self.equation.mobility)
+        points = partial(self.quadrature_points, 4 * degree - 2)
+        self._mobility = Mobility(self.localised(self.equation.mobility, points))
+        in_cells = self.potential.local
+        if self._integrated:
+            points = partial(self.quadrature_points, 4 * degree)
+            in_cells = LocalTerm(self.equation.potential, points, self.clock)
+        self._potential_in_cells = [in_cells.compiled(order) for order in (1, 2)]
         self._potential_kernels = potential_kernels(domain.dimension, degree, self._integrated)
         self._volumes = domain.local.volumes[: domain.owned]
         gradients = domain.local.axis_gradients[: domain.owned]
@@ -94,6 +102,10 @@ class NodalScheme(VariationalScheme):
         self.linear.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self.linear, self._linear_form)
         self.linear.assemble()
+
+    def set_time(self, t: float) -> None:
+        super().set_time(t)
+        self._context.time.value = self.clock[0]
 
     def _compile_forms(self, *, flowing: bool) -> None:
         domain, standard = self.domain, self._standard
@@ -165,12 +177,19 @@ class NodalScheme(VariationalScheme):
         if walls := self.walls:
             out.array[2 * walls.nodes + 1] += walls.old_part(base.array[2 * walls.nodes])
 
-    @property
-    def mobility_terms(self) -> tuple[Any, ...]:
-        return self.dt * self.equation.diffusivity, *self._mobility.handles
+    def mobility_terms(self, mobility: Mobility, *, picard: bool = False) -> tuple[Any, ...]:
+        """Return the mobility's scale and handles for a kernel. With `picard`, M' is zero."""
+        value, derivative = mobility.handles
+        return (
+            self.dt * self.equation.diffusivity,
+            value,
+            self._zero.handle if picard else derivative,
+        )
 
     def add_flux(self, x: Floats, out: Floats) -> None:
-        self._mobility_kernels[0](x, self.dofmap, self._metrics, *self.mobility_terms, out)
+        self._mobility_kernels[0](
+            x, self.dofmap, self._metrics, *self.mobility_terms(self._mobility), out
+        )
         if self._changed:
             self._changed.add_residual(x, out)
         if self.potential.implicit:
@@ -179,7 +198,7 @@ class NodalScheme(VariationalScheme):
             out[2 * walls.nodes + 1] -= walls.new_part(x[2 * walls.nodes])
 
     def _add_potential(self, x: Floats, out: Floats) -> None:
-        derivative = self.potential.derivative.handle
+        derivative = self._potential_in_cells[0].handle
         self._potential_kernels[0](x, self.dofmap, self._volumes, derivative, out)
 
     def create_jacobian(self) -> PETSc.Mat:
@@ -189,29 +208,32 @@ class NodalScheme(VariationalScheme):
         return matrix
 
     def jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
-        self._assemble_jacobian(x, matrix, self.mobility_terms)
+        self._assemble_jacobian(x, matrix, picard=False)
 
     def approximate_jacobian(self, x: Floats, matrix: PETSc.Mat) -> None:
         """Assemble Picard's matrix, since the term in M'(u) acts as a flow without upwinding."""
-        picard = (*self.mobility_terms[:-1], self._zero.handle)
-        self._assemble_jacobian(x, matrix, self.mobility_terms if self._changed else picard)
+        self._assemble_jacobian(x, matrix, picard=not self._changed)
 
     @cached_property
     def _zero(self) -> Compiled:
         return Compiled(Term("0"))
 
-    def _assemble_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
+    def _assemble_jacobian(self, x: Floats, matrix: PETSc.Mat, *, picard: bool) -> None:
         self.linear.copy(matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self.add_flux_jacobian(x, matrix, mobility)
+        self.add_flux_jacobian(x, matrix, picard=picard)
         if self._changed:
             self._changed.add_jacobian(x, matrix)
         matrix.assemble()
+        self.add_permeable_wall_derivatives(x, matrix)
 
-    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, mobility: tuple[Any, ...]) -> None:
-        own, second = self.dofmap[: self.domain.owned], self.potential.second_derivative.handle
-        add_elements(matrix, self._mobility_kernels[1], x, own, [self._metrics], *mobility)
+    def add_flux_jacobian(self, x: Floats, matrix: PETSc.Mat, *, picard: bool) -> None:
+        own, second = self.dofmap[: self.domain.owned], self._potential_in_cells[1].handle
+        numbers, mobility = np.arange(len(own)), self.mobility_terms(self._mobility, picard=picard)
+        add_elements(matrix, self._mobility_kernels[1], x, own, [numbers, self._metrics], *mobility)
         if self.potential.implicit:
-            add_elements(matrix, self._potential_kernels[1], x, own, [self._volumes], second)
+            add_elements(
+                matrix, self._potential_kernels[1], x, own, [numbers, self._volumes], second
+            )
         if walls := self.walls:
             by_u = -walls.derivatives(x[2 * walls.nodes])
             add_u_derivatives(matrix, 1, walls.nodes[:, None], by_u[:, None, None])

@@ -11,7 +11,10 @@ from cahnflow.numerics.schemes.compiled import value_of
 from cahnflow.numerics.schemes.terms import mobility, mobility_derivative
 
 type Kernels = tuple[Callable[..., None], Callable[..., None]]
-"""Two kernels: one adds a term to the residual, and the other writes its element matrices."""
+"""Two kernels: one adds a term to the residual, and the other writes its element matrices.
+
+The second gets a part of the cells at a time, with their `numbers`.
+"""
 
 
 @cache
@@ -40,7 +43,7 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     u = 0.0
                     for j in range(nodes):
                         u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate, formula)
+                    m += weights[q] * mobility(u, degenerate, formula, c * points + q)
                 # Scalars stay in registers; those beyond the dimension are unused.
                 f0 = f1 = f2 = 0.0
                 for b in range(dimension):
@@ -60,6 +63,7 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
     def jacobian(
         x: Floats,
         dofs: Indices,
+        numbers: Indices,
         metrics: Floats,
         scale: float,
         formula: int,
@@ -76,8 +80,9 @@ def mobility_kernels(dimension: int, degree: int, degenerate: bool) -> Kernels:
                     u = 0.0
                     for j in range(nodes):
                         u += basis[q, j] * x[2 * dofs[c, j]]
-                    m += weights[q] * mobility(u, degenerate, formula)
-                    dm = weights[q] * mobility_derivative(u, degenerate, derivative)
+                    point = numbers[c] * points + q
+                    m += weights[q] * mobility(u, degenerate, formula, point)
+                    dm = weights[q] * mobility_derivative(u, degenerate, derivative, point)
                     for j in range(nodes):
                         dm_du[j] += dm * basis[q, j]
                 for i in range(nodes):
@@ -112,19 +117,24 @@ def potential_kernels(dimension: int, degree: int, integrated: bool) -> Kernels:
                 u = 0.0
                 for j in range(nodes):
                     u += basis[q, j] * x[2 * dofs[c, j]]
-                g = volumes[c] * value_of(term, u)
+                g = volumes[c] * value_of(
+                    term, u, c * points + q if integrated else np.int64(dofs[c, q])
+                )
                 for i in range(nodes):
                     out[2 * dofs[c, i] + 1] -= tests[q, i] * g
 
     @kernel
-    def jacobian(x: Floats, dofs: Indices, volumes: Floats, term: int, out: Floats) -> None:
+    def jacobian(
+        x: Floats, dofs: Indices, numbers: Indices, volumes: Floats, term: int, out: Floats
+    ) -> None:
         for c in range(len(volumes)):
             out[c] = 0
             for q in range(points):
                 u = 0.0
                 for j in range(nodes):
                     u += basis[q, j] * x[2 * dofs[c, j]]
-                second = volumes[c] * value_of(term, u)
+                place = numbers[c] * points + q if integrated else np.int64(dofs[c, q])
+                second = volumes[c] * value_of(term, u, place)
                 for i in range(nodes):
                     for j in range(nodes):
                         out[c, i, 1, j, 0] -= tests[q, i] * second * basis[q, j]

@@ -23,7 +23,7 @@ class OpenSides:
         }
         self._is_inflow = ~sides.outflow[sides.open, None]
         self._unsteady = any(formulas.uses(value, "t") for _, value in self._inflows.values())
-        self._given = self._inflow_at(0.0)
+        self._t, self._given = 0.0, self._inflow_at(0.0)
         self.own = self._entering = np.zeros_like(self._given)
 
     def set_fluxes(self, volumes: Floats) -> None:
@@ -31,8 +31,8 @@ class OpenSides:
         self.own = volumes + self._entering
 
     def set_time(self, t: float) -> None:
-        if self._unsteady:
-            self._given = self._inflow_at(t)
+        if self._unsteady and t != self._t:
+            self._t, self._given = t, self._inflow_at(t)
 
     @property
     def supply(self) -> Floats:

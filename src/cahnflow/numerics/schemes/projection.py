@@ -15,7 +15,7 @@ class BoundProjection:
     def __init__(self, equation: Equation, rows: slice, masses: Floats, volumes: Floats) -> None:
         self._rows, self._masses, self._volumes = rows, masses, volumes
         # A barrier holds against any source, which a degenerate mobility does not.
-        lower, upper = (equation.degenerate and inward for inward in equation.inward_source)
+        lower, upper = (equation.degenerate and inward for inward in equation.inward_rates)
         self._singular_ends, self._kept = equation.singular_ends, (lower, upper)
 
     def __call__(self, x: Floats, update: Floats) -> None:

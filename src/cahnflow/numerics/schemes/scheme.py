@@ -14,16 +14,21 @@ import ufl
 from dolfinx import fem, la
 
 from cahnflow.config.physics.equation import Equation
+from cahnflow.config.physics.terms import Term
 from cahnflow.config.settings.schemes import SchemeSettings
-from cahnflow.core.geometry.simplices import Floats, Indices
+from cahnflow.core.geometry.simplices import Floats, Indices, quadrature
 from cahnflow.core.runtime.forms import compile_form
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.flow import Flow
 from cahnflow.numerics.domain.sides import Sides
+from cahnflow.numerics.schemes.coefficients import LocalTerm, Places
 from cahnflow.numerics.schemes.compiled import Compiled
+from cahnflow.numerics.schemes.dirichlet import Dirichlet
+from cahnflow.numerics.schemes.noise import ThermalNoise
 from cahnflow.numerics.schemes.source import Source
 from cahnflow.numerics.schemes.state import Field, Layout, State
-from cahnflow.numerics.schemes.terms import SplitPotential
+from cahnflow.numerics.schemes.terms import SplitPotential, eyre_stabiliser
+from cahnflow.numerics.schemes.wall_flux import WallFlux
 from cahnflow.numerics.schemes.walls import Walls
 
 type Advection = Callable[[State, float, float, float], None]
@@ -66,16 +71,37 @@ class Scheme(ABC):
         self.domain, self.equation, self.sides = domain, equation, sides = problem[:3]
         self.work = self.layout.state()
         """A state for intermediate results, whose content any call may overwrite."""
-        self.potential = SplitPotential(equation, split=problem.split)
-        self.walls = (
-            Walls(domain, sides, equation, self.layout.spaces["mu"], split=problem.split)
-            if sides.wetting
-            else None
-        )
         self.kept_ends = problem.kept_ends
-        self.source = Source(equation, self.nodes(), self.kept_ends) if equation.source else None
-        self.forced = bool(equation.source) or sides.is_open
-        """Whether a source or an open side can change the mass."""
+        self.clock = np.zeros(1)
+        """An array whose one entry is the time at which compiled terms are evaluated."""
+        potential = LocalTerm(equation.potential, self.places_of_terms, self.clock)
+        stabiliser = eyre_stabiliser(equation, potential, domain) if problem.split else None
+        self.potential = SplitPotential(equation, potential, stabiliser)
+        self.source: Source | None = None
+        if equation.source:
+            self.source = Source(
+                "model.source", equation.source, equation, self.nodes(), self.kept_ends
+            )
+        self._add_walls(split=problem.split)
+        self.rates = [*filter(None, [self.source]), *(flux.rate for flux in self.wall_fluxes)]
+        """The source, if any, and the flux into each wall that has one."""
+        self.forced = bool(equation.source) or sides.lets_mass_through
+        """Whether a source or a side can change the mass."""
+        self.noise: ThermalNoise | None = None
+
+    def _add_walls(self, *, split: bool) -> None:
+        domain, equation, sides, spaces = self.domain, self.equation, self.sides, self.layout.spaces
+        self.walls: Walls | None = None
+        if sides.angles:
+            points = domain.nodes("P" if self.continuous else "DG", max(self.u_degree, 1))[0]
+            self.walls = Walls(domain, sides, equation, spaces["mu"], points, split=split)
+        self.wall_fluxes = [
+            WallFlux(name, mask, domain, equation, spaces["u"], self.nodes(), self.kept_ends)
+            for name, mask in sides.fluxes.items()
+        ]
+        self.dirichlet: Dirichlet | None = None
+        if sides.values:
+            self.dirichlet = Dirichlet(domain, sides, equation, spaces["u"], self.nodes())
 
     @abstractmethod
     def complete(self, x: State) -> None:
@@ -94,28 +120,46 @@ class Scheme(ABC):
         return None
 
     def undefined_source(self) -> str | None:
-        """Say where any rank has found the source to have no value. The call is collective."""
-        places = self.domain.comm.allgather(self.source.undefined) if self.source else []
-        return next(filter(None, places), None)
+        """Say where any rank has found a source or a flux to be undefined. It is collective."""
+        places = (
+            place for rate in self.rates for place in self.domain.comm.allgather(rate.undefined)
+        )
+        return next(filter(None, [*places]), None)
 
     def set_time(self, t: float) -> None:
-        """Set the time at which the current step ends."""
-        if self.source:
-            self.source.set_time(t)
+        """Set the time at which all terms are evaluated. The call is collective."""
+        self.clock[0] = max(t, 0)  # round-off may put the start of the first step before 0
+        for rate in self.rates:
+            rate.set_time(t)
+        if self.walls:
+            self.walls.set_time(t)
+
+    def localised(self, term: Term | None, places: Places) -> LocalTerm | None:
+        """Return a term, if there is one, at these places and at this scheme's time."""
+        return term and LocalTerm(term, places, self.clock)
+
+    def places_of_terms(self) -> Floats:
+        """Return the positions at which `potential` and `mobility` take their values of u."""
+        return self.nodes()
+
+    def quadrature_points(self, rule: int) -> Floats:
+        """Return the points [cell, point, axis] of the rule of this degree."""
+        return self.domain.local.positions(quadrature(self.domain.dimension, rule)[0])
 
     def local_field(self, x: State, name: str) -> LocalField:
         """Return the values of a field on this rank's cells. A derived field is computed."""
         return LocalField(x.array, self.layout.cells[name])
 
     def mobility(self, u: Floats) -> Floats:
-        """Return the scaled mobility at values of u."""
+        """Return the scaled mobility at the nodes, given u there."""
         if self._own_mobility:
             return self._own_mobility(u)
         return u * (1 - u) if self.equation.degenerate else np.ones_like(u)
 
     @cached_property
     def _own_mobility(self) -> Compiled | None:
-        return Compiled(term) if (term := self.equation.mobility) else None
+        local = self.localised(self.equation.mobility, self.places_of_terms)
+        return local.compiled() if local else None
 
     def growth_rate(self, x: State) -> float:
         """Return the fastest rate at which phase separation amplifies a ripple on any value of u.

@@ -44,6 +44,9 @@ class Value:
     def __mul__(self, other: "Operand") -> "Value":
         return self._apply("mul", other)
 
+    def __truediv__(self, other: "Operand") -> "Value":
+        return self._apply("div", other)
+
     def __rsub__(self, other: float) -> "Value":
         return self._like(other) - self
 

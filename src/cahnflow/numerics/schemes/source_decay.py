@@ -2,26 +2,26 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from cahnflow.config.parsing.formulas import on_arrays, uses
+from cahnflow.config.parsing.formulas import on_arrays
 from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
-from cahnflow.config.physics.terms import Term
-from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.schemes.scheme import Scheme
+from cahnflow.numerics.domain.sampling import coordinates
+from cahnflow.numerics.schemes.source import Source
 
 
 class SourceDecay:
-    """The largest -ds/du of a source at these points, by interval arithmetic. It is collective."""
+    """The largest -ds/du of a source at its nodes, by interval arithmetic. It is collective."""
 
-    def __init__(self, source: Term, points: Floats, domain: Domain) -> None:
-        self._formula, self._domain = source.formula, domain
-        self._unsteady = uses(source.formula, "t")
-        self._variables: dict[str, Any] = {"y": 0.0, "z": 0.0, **dict(source.numbers)}
-        self._variables |= zip("xyz", points.T, strict=False)
+    def __init__(self, source: Source, domain: Domain) -> None:
+        self._formula, self._domain, self._unsteady = (
+            source.term.formula,
+            domain,
+            source.term.uses("t"),
+        )
+        self._variables = dict(source.term.numbers) | coordinates(source.points)
         self._known = cache(self._search)
 
     def over(self, values: Interval, t: float, dt: float) -> float:
@@ -39,14 +39,9 @@ class SourceDecay:
         return upper_bound(bound, values)
 
 
-def source_decay(scheme: Scheme) -> SourceDecay | None:
-    """Return the bound for a scheme's source, or None unless it has one that depends on u."""
-    term, source = scheme.equation.source, scheme.source
-    return (
-        SourceDecay(term, source.points, scheme.domain)
-        if term and source and source.reacts
-        else None
-    )
+def source_decay(source: Source | None, domain: Domain) -> SourceDecay | None:
+    """Return the bound for a source, or None unless there is one that depends on u."""
+    return SourceDecay(source, domain) if source and source.reacts else None
 
 
 def _octaves(start: float, end: float) -> Interval:

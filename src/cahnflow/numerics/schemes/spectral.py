@@ -19,8 +19,9 @@ from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.fourier import Modes
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.flow import Flow
-from cahnflow.numerics.schemes.compiled import Compiled
+from cahnflow.numerics.schemes.coefficients import coefficient_bounds
 from cahnflow.numerics.schemes.fourier.advection import Advection
+from cahnflow.numerics.schemes.fourier.noise import random_rates
 from cahnflow.numerics.schemes.fourier.vertices import Vertices
 from cahnflow.numerics.schemes.scheme import LocalField, Problem, Scheme, phase_fields
 from cahnflow.numerics.schemes.source_decay import source_decay
@@ -47,6 +48,8 @@ class Stiffness(NamedTuple):
 class Spectral(Scheme):
     """The spectral scheme."""
 
+    noise: "_Noise | None"
+
     def __init__(self, settings: SpectralSettings, problem: Problem) -> None:
         domain, equation = problem.domain, problem.equation
         if domain.comm.size > 1:
@@ -58,12 +61,13 @@ class Spectral(Scheme):
         self.grid, space = self.vertices.grid, domain.space("P", 1)
         u, mu = phase_fields(equation, space, space)
         super().__init__(settings, problem, [u, mu._replace(unknown=False)])
-        self._formula = equation.mobility and Compiled(equation.mobility)
+        self._local_mobility = local = self.localised(equation.mobility, self.places_of_terms)
+        self._formula = local.compiled() if local else None
+        self.noise = _Noise(self) if equation.noise_strength else None
         self._volumes = domain.shared("trapezoids", self.grid.volumes)
         self._gradient_term = equation.kappa * self.grid.squares
         self._laplacian = -equation.diffusivity * self.grid.squares
-        self._within_range = np.nan_to_num(largest_coefficients(equation), posinf=0)
-        self._decay = source_decay(self)
+        self._decay = source_decay(self.source, domain)
         self._latest: tuple[Floats, Series] | None = None
 
     def series(self, x: State) -> Series:
@@ -84,15 +88,20 @@ class Spectral(Scheme):
 
     def rate(self, u: Series, t: float) -> Modes:
         """Return the modes of du/dt, without the flow."""
+        self.set_time(t)
         rate = self._diffusion(u) if self.equation.diffusivity else np.zeros_like(u.modes)
+        if self.noise:
+            rate += self.noise.at(t)
         if self.source:
-            self.set_time(t)
             rate += self.vertices.modes(self.source.values(self.vertices.from_grid(u.values)))
         return rate
 
     def stiffness(self, u: Series, t: float, dt: float) -> Stiffness:
         """Return the stiffness at the values of u, and at any that the step to `t` may reach."""
-        mobility, curvature = np.fmax(self._within_range, self._largest_coefficients(u.values))
+        terms = coefficient_bounds(self.potential.local, self._local_mobility, t, dt, self.domain)
+        within_range = np.nan_to_num(largest_coefficients(self.equation, terms), posinf=0)
+        self.set_time(t)
+        mobility, curvature = np.fmax(within_range, self._largest_coefficients(u.values))
         diffusivity = self.equation.diffusivity * mobility
         decay = self._source_decay(self.vertices.from_grid(u.values), t, dt) if self._decay else 0.0
         return Stiffness(diffusivity * self.equation.kappa, diffusivity * curvature, decay)
@@ -121,6 +130,9 @@ class Spectral(Scheme):
     def nodes(self) -> Floats:
         return self.vertices.points()
 
+    def places_of_terms(self) -> Floats:
+        return self.grid.points()
+
     def row_volumes(self) -> Floats:
         return self.hat_integrals("u")
 
@@ -136,17 +148,16 @@ class Spectral(Scheme):
     def _diffusion(self, u: Series) -> Modes:
         """Return the modes of div(M grad mu) / Pe."""
         grid, mu = self.grid, self._mu(u)
-        if (mobility := self._mobility(u.values)) is None:
+        if (mobility := self.mobility_on_grid(u.values)) is None:
             return np.multiply(self._laplacian, mu, out=mu)
         mobility *= self.equation.diffusivity
-        # The grid points do not see the gradient of a Nyquist mode, which would never decay.
-        unseen = sum(k**2 - seen**2 for k, seen in zip(grid.wavenumbers, grid.visible, strict=True))
-        total = -np.vdot(self._volumes, mobility) / grid.volume * unseen * mu
+        # Without this term, a Nyquist mode would never decay.
+        total = -np.vdot(self._volumes, mobility) / grid.volume * grid.unseen_squares * mu
         for axis in grid.axes:
             grid.add_derivative(mobility * grid.derivative(mu, axis), axis, total)
         return np.asarray(total)
 
-    def _mobility(self, u: Floats) -> Floats | None:
+    def mobility_on_grid(self, u: Floats) -> Floats | None:
         """Return the mobility at these values, or None if it is constant."""
         degenerate = self.equation.degenerate
         if not self._formula:
@@ -169,8 +180,24 @@ class Spectral(Scheme):
 
     def _largest_coefficients(self, u: Floats) -> tuple[float, float]:
         """Return the largest mobility and the largest F'' at these values, neither below zero."""
-        mobility, curvatures = self._mobility(u), self.potential.second_derivative(u.ravel())
+        mobility, curvatures = self.mobility_on_grid(u), self.potential.second_derivative(u.ravel())
         return 1.0 if mobility is None else _largest(mobility), _largest(curvatures)
+
+
+class _Noise:
+    """The thermal noise of one step, which implements `noise.ThermalNoise`."""
+
+    def __init__(self, scheme: Spectral) -> None:
+        self._scheme, self.ramp, self.withheld = scheme, 0.0, 0.0
+
+    def draw(self, old: State, t: float, dt: float) -> None:
+        scheme, self._middle, self._dt = self._scheme, t - dt / 2, dt
+        scheme.set_time(self._middle)
+        mobility = scheme.mobility_on_grid(scheme.series(old).values)
+        self._mean, self._slope = random_rates(scheme.grid, scheme.equation, mobility, t, dt)
+
+    def at(self, t: float) -> Modes:
+        return np.asarray(self._mean + self.ramp * 2 * (t - self._middle) / self._dt * self._slope)
 
 
 def _largest(values: Floats) -> float:

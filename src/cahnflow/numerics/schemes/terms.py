@@ -1,65 +1,84 @@
 """The model's terms as kernels take them."""
 
+from itertools import pairwise
+
 import numpy as np
 
+from cahnflow.config.parsing.formulas import on_arrays
+from cahnflow.config.parsing.intervals import enclose
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.potential import stabiliser
 from cahnflow.config.physics.terms import Term
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.kernels import kernel
-from cahnflow.numerics.schemes.compiled import Compiled, value_of
+from cahnflow.numerics.domain.distributed import Domain
+from cahnflow.numerics.schemes.coefficients import LocalTerm
+from cahnflow.numerics.schemes.compiled import value_of
+
+_TIMES = 17  # between which a potential that changes is bounded
 
 
 class SplitPotential:
     """The potential F, with F' split into a part at the new state and a part at the base."""
 
-    def __init__(self, equation: Equation, *, split: bool) -> None:
-        self.implicit = not split or any(equation.singular_ends)
+    def __init__(self, equation: Equation, local: LocalTerm, stabiliser: float | None) -> None:
+        """Compile the potential. It is split only if there is a `stabiliser`."""
+        self.local, self.implicit = local, stabiliser is None or any(equation.singular_ends)
         """Whether F' itself belongs to the new part."""
-        self.density, self.derivative, self.second_derivative = (
-            Compiled(equation.potential, k) for k in range(3)
-        )
-        samples = self.second_derivative(np.linspace(0, 1, 257)).tolist()
-        self.stabiliser = stabiliser(equation.potential, samples) if split else 0.0
+        self.density, self.derivative, self.second_derivative = map(local.compiled, range(3))
+        self.stabiliser = stabiliser or 0.0
         """The constant S of Eyre's splitting. The new part gains S u, and the old part loses it."""
 
     def old_part(self, u: Floats) -> Floats:
         return -self.stabiliser * u if self.implicit else self.derivative(u) - self.stabiliser * u
 
 
+def eyre_stabiliser(equation: Equation, local: LocalTerm, domain: Domain) -> float:
+    """Return the S of Eyre's splitting for all places and times. The call is collective."""
+    values = np.linspace(0, 1, 257)
+    if not equation.potential.uses("xyzt"):
+        return stabiliser(equation.singular_ends, local.compiled(2)(values).tolist())
+    times = np.linspace(0, equation.samples[-1]["t"], _TIMES if local.term.uses("t") else 1)
+    curvatures: list[float] = []
+    for start, end in pairwise([0.0, *times]):
+        term = local.bounds(start, end, domain)
+        with np.errstate(all="ignore"):
+            ends = enclose(term.formula, dict(term.numbers, u=values), on_arrays, 2)
+        curvatures += np.concatenate([*map(np.ravel, ends)]).tolist()
+    return stabiliser(equation.singular_ends, curvatures)
+
+
 class Mobility:
     """A compiled mobility. `handles` are those of M and M', or zeros for a built-in mobility."""
 
-    def __init__(self, term: Term | None) -> None:
-        self._compiled = [Compiled(term, order) for order in (0, 1)] if term else []
+    def __init__(self, local: LocalTerm | None) -> None:
+        self.local, self._compiled = (
+            local,
+            [local.compiled(order) for order in (0, 1)] if local else [],
+        )
         self.handles = tuple(compiled.handle for compiled in self._compiled) or (0, 0)
 
-    @classmethod
-    def for_upwinding(cls, equation: Equation, *, limited: bool = False) -> "Mobility":
-        """Return the compiled `upwinding_factor`."""
-        if limited:  # a mobility that does not vanish is upwinded as one that does
-            return cls((equation.mobility or Term("1")).within("f / (u*(1 - u))"))
-        return cls(upwinding_factor(equation))
 
-
-def upwinding_factor(equation: Equation) -> Term | None:
+def upwinding_factor(equation: Equation, *, limited: bool = False) -> Term | None:
     """Return the factor that turns the upwinded built-in mobility into the model's, if any."""
+    if limited:  # a mobility that does not vanish is upwinded as one that does
+        return (equation.mobility or Term("1")).within("f / (u*(1 - u))")
     if equation.mobility and equation.degenerate:
         return equation.mobility.within("f / (u*(1 - u))").of("min(max(u, 1e-6), 1 - 1e-6)")
     return equation.mobility
 
 
 @kernel
-def mobility(u: float, degenerate: bool, formula: int) -> float:
+def mobility(u: float, degenerate: bool, formula: int, place: int) -> float:
     if formula:
-        return value_of(formula, u) if not degenerate or 0 < u < 1 else 0.0
+        return value_of(formula, u, place) if not degenerate or 0 < u < 1 else 0.0
     return max(u * (1 - u), 0.0) if degenerate else 1.0
 
 
 @kernel
-def mobility_derivative(u: float, degenerate: bool, formula: int) -> float:
+def mobility_derivative(u: float, degenerate: bool, formula: int, place: int) -> float:
     if formula:
-        return value_of(formula, u) if not degenerate or 0 < u < 1 else 0.0
+        return value_of(formula, u, place) if not degenerate or 0 < u < 1 else 0.0
     return 1 - 2 * u if degenerate and 0 <= u <= 1 else 0.0
 
 

@@ -59,10 +59,11 @@ class VariationalScheme(ImplicitScheme):
             rows = self.layout.owned["u"]
             out.array[rows] -= self.dt * self.apply_mass(self.source.values(x.array[rows]))
         out.add_ghosts_to_owners()
+        self.add_permeable_walls(x, out)
 
     def mass_rates(self, x: State) -> Floats:
         rates = super().mass_rates(x)
-        rates[0] = -self.open_sides.losses(x.array).sum() if self.open_sides else 0.0
+        rates[0] -= self.open_sides.losses(x.array).sum() if self.open_sides else 0.0
         return rates
 
     def _solve_with_mass(self, mass: PETSc.Mat, moments: Floats) -> Floats:

@@ -1,72 +1,124 @@
 """Wetting walls, whose energy density is -cos θ ∫ √(2 κ ΔF) du, lumped at the nodes.
 
-ΔF is F above the two phases' common tangent. Beyond the phases, the density stays constant.
+ΔF is F above the two phases' common tangent, and the integral runs from the lower phase to u. Both
+θ and F are those of the place and the time.
 """
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cahnflow.config.parsing import formulas
 from cahnflow.config.physics.equation import Equation
-from cahnflow.config.physics.potential import phases
+from cahnflow.config.physics.local_phases import distinct_places
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sides import BoundaryRule, Sides
-from cahnflow.numerics.schemes.compiled import Compiled
-from cahnflow.numerics.schemes.state import GhostedVector
+from cahnflow.numerics.domain.sampling import coordinates, formula_over_time
+from cahnflow.numerics.domain.sides import BoundaryRule, Sides, nodes_on
+from cahnflow.numerics.schemes.wetting_profiles import WettingProfiles
 
-_KNOTS = 257
+
+class WallEnergy(NamedTuple):
+    """The energy of the walls' nodes at one time."""
+
+    weights: Floats
+    """The integral of cos θ against each node's basis function."""
+    profiles: WettingProfiles
+
+    def total(self, u: Floats) -> float:
+        return float(-self.weights @ self.profiles.integrals(u))
+
+    def first_derivatives(self, u: Floats) -> Floats:
+        return -self.weights * self.profiles.values(u)
+
+    def second_derivatives(self, u: Floats) -> Floats:
+        return -self.weights * self.profiles.derivatives(u)
+
+    @property
+    def stiffness(self) -> Floats:
+        """A bound on the second derivative at each node."""
+        return abs(self.weights) * self.profiles.steepest
 
 
 class Walls:
     """The wall energy and its terms in the equation of mu, at the owned wall `nodes`."""
 
     def __init__(
-        self, domain: Domain, sides: Sides, equation: Equation, space: Any, *, split: bool
+        self,
+        domain: Domain,
+        sides: Sides,
+        equation: Equation,
+        space: Any,
+        positions: Floats,
+        *,
+        split: bool,
     ) -> None:
-        wet, shares = sides.cosines != 0, GhostedVector.of(space)
-        rule = BoundaryRule(domain, wet)
-        integrals = np.einsum(
-            "f,fq,fqn->fn", sides.cosines[wet], rule.weights, rule.basis(space.ufl_element().degree)
+        """Find the nodes, given the space of mu and the position of each of its nodes."""
+        wet = np.any([mask for mask, _ in sides.angles.values()], axis=0)
+        nodes = nodes_on(domain, wet, space)
+        self.nodes = nodes[nodes < space.dofmap.index_map.size_local]
+        self._space, self._equation, self._rule = space, equation, BoundaryRule(domain, wet)
+        self._angles = []
+        for name, (mask, angle) in sides.angles.items():
+            points = self._rule.points[mask[wet]].reshape(-1, domain.dimension)
+            over_time = formula_over_time(f"boundary.contact_angle.{name}", str(angle), points)
+            self._angles.append((mask[wet], over_time))
+        at_nodes = coordinates(positions[self.nodes])
+        self._places = distinct_places(equation.potential, at_nodes, len(self.nodes))
+        self._angles_change = any(formulas.uses(str(x), "t") for _, x in sides.angles.values())
+        self.is_unsteady = self._angles_change or equation.potential.uses("t")
+        self._weights, self._profiles = (
+            lru_cache(3)(self._weights_at),
+            lru_cache(3)(self._profiles_at),
         )
-        np.add.at(shares.array, space.dofmap.list[rule.cells], integrals)
-        shares.add_ghosts_to_owners()
-        self.nodes = np.flatnonzero(shares.owned)
-        self._weights, self._split = shares.owned[self.nodes], split
-        self._root = _root_spline(equation)
-        self._density, self._ends = self._root.antiderivative(), self._root.x[[0, -1]]
-        self.stiffness = abs(self._weights) * abs(self._root(self._root.x, 1)).max()
-        """A bound on the second derivative of the wall energy at each node."""
-        self.stabilisers = split * self.stiffness
+        self._now, self._split = self.at(0.0), split
+        self.stabilisers = self._largest_stiffness() if split else np.zeros(len(self.nodes))
         """The constant of Eyre's splitting for the wall energy at each node."""
 
+    def at(self, t: float) -> WallEnergy:
+        """Return the energy at a time. The call is collective."""
+        return WallEnergy(
+            self._weights(max(t, 0) if self._angles_change else 0.0),
+            self._profiles(max(t, 0) if self._equation.potential.uses("t") else 0.0),
+        )
+
+    def set_time(self, t: float) -> None:
+        if self.is_unsteady:
+            self._now = self.at(t)
+
     def energy(self, u: Floats) -> float:
-        return float(-self._weights @ self._density(u.clip(*self._ends)))
+        return self._now.total(u)
 
     def new_part(self, u: Floats) -> Floats:
-        return self.stabilisers * u if self._split else self._unsplit(u)
+        return self.stabilisers * u if self._split else self._now.first_derivatives(u)
 
     def old_part(self, u: Floats) -> Floats:
-        return self._unsplit(u) - self.stabilisers * u if self._split else np.zeros_like(u)
+        return self._now.first_derivatives(u) - self.stabilisers * u if self._split else 0 * u
 
     def derivatives(self, u: Floats) -> Floats:
         """Return the derivative of the new part with respect to u."""
-        if self._split:
-            return self.stabilisers
-        between = u.clip(*self._ends)
-        return np.asarray(-self._weights * self._root(between, 1) * (u == between))
+        return self.stabilisers if self._split else self._now.second_derivatives(u)
 
-    def _unsplit(self, u: Floats) -> Floats:
-        return np.asarray(-self._weights * self._root(u.clip(*self._ends)))
+    def _largest_stiffness(self) -> Floats:
+        weights = (
+            self._rule.lumped(self._space)[self.nodes] if self._angles_change else self._now.weights
+        )
+        times = (
+            {sample["t"] for sample in self._equation.samples}
+            if self._equation.potential.uses("t")
+            else {0.0}
+        )
+        return np.asarray(
+            np.max([WallEnergy(weights, self._profiles(t)).stiffness for t in times], axis=0)
+        )
 
+    def _weights_at(self, t: float) -> Floats:
+        angles = np.empty_like(self._rule.weights)
+        for facets, over_time in self._angles:
+            angles[facets] = over_time(t).reshape(-1, angles.shape[1])
+        return self._rule.lumped(self._space, np.sin(np.radians(90 - angles)))[self.nodes]
 
-def _root_spline(equation: Equation) -> Any:
-    """Return √(2 κ ΔF) as a spline, since the root itself magnifies round-off near the phases."""
-    from scipy.interpolate import CubicSpline
-
-    ends = phases(equation.potential)
-    assert ends
-    u = np.interp(np.cos(np.linspace(np.pi, 0, _KNOTS)), [-1, 1], ends)
-    density = Compiled(equation.potential)(u)
-    above = density - np.interp(u, ends, density[[0, -1]])
-    return CubicSpline(u, np.sqrt(2 * equation.kappa * above.clip(0)))
+    def _profiles_at(self, t: float) -> WettingProfiles:
+        variables, rows = self._places
+        return WettingProfiles(self._equation, variables | {"t": t}, rows)

@@ -25,6 +25,7 @@ class FormContext(NamedTuple):
     degree: int
     equation: Equation
     constant: Callable[[float], Any]
+    time: Any
 
 
 class Fem:
@@ -36,7 +37,7 @@ class Fem:
     """Whether the scheme keeps the mass, so that a run which loses it has diverged."""
 
     def __init__(self, context: FormContext, options: Mapping[str, Any]) -> None:
-        self.mesh, self.degree, self._equation, self.constant = context
+        self.mesh, self.degree, self._equation, self.constant, self._time = context
         self.options = all_defaults(type(self)) | dict(options)
         self.kappa = self.constant(self._equation.kappa)
         self.diffusivity = self.constant(self._equation.diffusivity)
@@ -50,8 +51,8 @@ class Fem:
         return form if v is None else form + self.convection(u, v, phi, dt)
 
     def mobility(self, u: Any) -> Any:
-        """Return M(u)."""
-        return ufl_terms.mobility(self._equation, u)
+        """Return M(u), at the place and the time if it depends on them."""
+        return ufl_terms.mobility(self._equation, u, ufl.SpatialCoordinate(self.mesh), self._time)
 
     def diffusion(self, c: Any, p: Any, test: Any, scale: Any) -> Any:
         """Return `scale` times the weak form of -div(c grad p)."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
@@ -13,7 +13,8 @@ from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
 from cahnflow.core.geometry.simplices import Floats, Indices, lagrange_nodes, quadrature, tabulate
 from cahnflow.core.runtime.kernels import kernel
-from cahnflow.numerics.schemes.compiled import value_of
+from cahnflow.numerics.schemes.coefficients import LocalTerm
+from cahnflow.numerics.schemes.compiled import Compiled, value_of
 from cahnflow.numerics.schemes.scheme import LocalField, Scheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.simulation.interface import InterfaceMeter
@@ -48,10 +49,17 @@ def energy(scheme: Scheme) -> Diagnostic:
         places = np.empty(cells.max(initial=0) + 1, dtype=int)
         places[scheme.layout.spaces["mu"].dofmap.list] = cells
 
+    degree = max(scheme.u_degree, 1)
+
+    @cache
+    def density() -> Compiled:
+        points = partial(scheme.quadrature_points, 4 * degree)
+        return LocalTerm(equation.potential, points, scheme.clock).compiled()
+
     def integrate(phase: LocalField) -> float:
         geometry = domain.local.volumes[: domain.owned], domain.local.axis_gradients
-        by_cells = _energy_kernel(domain.dimension, max(scheme.u_degree, 1))
-        return by_cells(*phase, *geometry, equation.kappa, scheme.potential.density.handle)
+        by_cells = _energy_kernel(domain.dimension, degree)
+        return by_cells(*phase, *geometry, equation.kappa, density().handle)
 
     def measure(new: State, old: State, phase: LocalField, row: Row) -> Row:
         if (total := scheme.free_energy(new)) is None:
@@ -100,8 +108,8 @@ def interface(scheme: Scheme) -> Diagnostic:
 
 
 def mass_balance(scheme: Scheme) -> Diagnostic:
-    """Return the diagnostic of the mass that open sides and the source have added, if any can."""
-    present = scheme.sides.is_open, scheme.source
+    """Return the diagnostic of the mass that the sides and the source have added, if any can."""
+    present = scheme.sides.lets_mass_through, scheme.source
 
     def measure(new: State, old: State, phase: LocalField, row: Row) -> Row:
         own = (scheme.equation.span * new.mass_balance).tolist()
@@ -143,8 +151,9 @@ class Diagnostics:
         if isinstance(case.velocity, CoupledFlow):
             self._diagnostics.append(flow_energies(Fluid(case.velocity, scheme.equation), scheme))
 
-    def measure(self, new: State, old: State) -> Row:
-        """Return the history's row for the step from `old` to `new`."""
+    def measure(self, new: State, old: State, t: float) -> Row:
+        """Return the history's row for the step from `old` to `new`, which is the state at `t`."""
+        self._scheme.set_time(t)
         phase = self._scheme.local_field(new, self._scheme.settings.phase_field)
         row = dict.fromkeys(_FIRST_COLUMNS, math.nan)
         for diagnostic in self._diagnostics:
@@ -202,16 +211,16 @@ def _energy_kernel(dimension: int, degree: int) -> Callable[..., float]:
                 u = 0.0
                 for j in range(nodes):
                     u += basis[j, q] * values[cells[c, j]]
-                density += weights[q] * value_of(potential, u)
+                density += weights[q] * value_of(potential, u, c * points + q)
             for q in range(grad_points):
                 for x in range(dimension):
-                    partial = 0.0
+                    component = 0.0
                     for a in range(dimension):
                         along = 0.0
                         for j in range(nodes):
                             along += grads[q, j, a] * values[cells[c, j]]
-                        partial += along * axes[c, a, x]
-                    density += grad_weights[q] * 0.5 * kappa * partial**2
+                        component += along * axes[c, a, x]
+                    density += grad_weights[q] * 0.5 * kappa * component**2
             total += volumes[c] * density
         return total
 

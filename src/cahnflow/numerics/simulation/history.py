@@ -42,7 +42,7 @@ class History(Observer):
 
     def check_snapshot(self, state: State, t: float, dt: float) -> None:
         """Check a state that is to be saved, which a side step may have reached."""
-        self.inspect(Step(t, dt, state, state, self._diagnostics.measure(state, state)))
+        self.inspect(Step(t, dt, state, state, self._diagnostics.measure(state, state, t)))
 
     def record(self, step: Step) -> None:
         progress, summary, row = self._progress, self._progress.summary, step.row

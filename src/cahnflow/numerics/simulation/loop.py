@@ -4,7 +4,6 @@ import logging
 from typing import NamedTuple
 
 from cahnflow.core.errors import InputError
-from cahnflow.core.geometry.simplices import Floats
 from cahnflow.core.runtime.interrupts import StepInterrupted, check_for_signal, deferring_signals
 from cahnflow.io.store.checkpoints import Progress
 from cahnflow.numerics.failure import StepFailure
@@ -73,18 +72,15 @@ class TimeLoop:
         self._stepper, self._control, self._diagnostics = stepper, control, diagnostics
         self._progress, self._observers = progress, observers
 
-    def begin(self, u: Floats) -> None:
-        """Start a new run from the values [cell, node] of u."""
-        scheme, state = self._stepper.scheme, self._stepper.old
-        state.array[scheme.layout.cells["u"]] = u
-        if scheme.source:
-            scheme.source.check_start(state["u"])
-        scheme.complete(state)
+    def begin(self) -> None:
+        """Start a new run from the stepper's state, of which only u need be set."""
+        state = self._stepper.old
+        self._stepper.scheme.complete(state)
         try:
             self._stepper.method.start(state)
         except StepFailure as failure:
             raise InputError(f"initial: the run cannot start, since {failure}.") from None
-        start = Step(0.0, 0.0, state, state, self._diagnostics.measure(state, state))
+        start = Step(0.0, 0.0, state, state, self._diagnostics.measure(state, state, 0.0))
         self._progress.start_from(start.row, self._diagnostics.mass_scale(state))
         for observer in self._observers:
             observer.begin(start)
@@ -113,7 +109,7 @@ class TimeLoop:
     def _advance(self) -> None:
         stepper, progress = self._stepper, self._progress
         t, dt = self._control.advance(stepper, progress)
-        row = self._diagnostics.measure(stepper.new, stepper.old)
+        row = self._diagnostics.measure(stepper.new, stepper.old, t)
         step = Step(t, dt, stepper.old, stepper.new, row)
         for observer in self._observers:
             observer.inspect(step)

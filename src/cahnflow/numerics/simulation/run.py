@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from mpi4py import MPI
 
 from cahnflow.config.physics.forcing import Forcing
-from cahnflow.config.physics.invariants import Invariants
+from cahnflow.config.physics.invariants import Invariants, saturation
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.runtime.memory import peak_memory_mb
@@ -22,11 +22,13 @@ from cahnflow.io.store.checkpoints import Progress, WorkFolder
 from cahnflow.io.store.progress import ProgressReporter
 from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.flow import load_flow
+from cahnflow.numerics.domain.formula_checks import check_coefficients, check_walls
 from cahnflow.numerics.domain.numbering import node_numbering
 from cahnflow.numerics.domain.sides import Sides
 from cahnflow.numerics.simulation.checkpoints import Checkpoints, ProgressReports
 from cahnflow.numerics.simulation.diagnostics import Diagnostics
 from cahnflow.numerics.simulation.error_estimate import ErrorEstimate
+from cahnflow.numerics.simulation.first_state import set_first_state
 from cahnflow.numerics.simulation.history import History
 from cahnflow.numerics.simulation.loop import TimeLoop
 from cahnflow.numerics.simulation.snapshots import Snapshots
@@ -61,6 +63,8 @@ def solve_run(
     start = PreparedInputs(case, domain, folders.work, provenance["identity"])
     settings, case = case.model_dump(mode="json"), with_numbers(case)
     sides = Sides(case, domain, start.groups())
+    check_coefficients(case, domain)
+    check_walls(case, domain, sides)
     flow = load_flow(case, folders.velocity, domain, sides) if folders.velocity else None
     nodes = node_numbering(domain, case.scheme)
     rows = domain.cell_numbers, domain.owned, nodes.numbers, nodes.owned
@@ -86,7 +90,7 @@ def solve_run(
             listeners.append(estimate.note_snapshot)
         observers = [history, Snapshots(stepper, companion, progress, work, listeners)]
         if case.time.steady:
-            observers.append(SteadyStop(stepper, companion, progress, case.time.steady))
+            observers.append(SteadyStop(stepper, companion, progress, case.time.steady, forcing))
         if estimate:
             observers.append(estimate)
         if comm.rank == 0:
@@ -96,11 +100,14 @@ def solve_run(
         loop = TimeLoop(stepper, control, diagnostics, progress, [*observers, checkpoints])
 
         if arrays is None:
-            loop.begin(start.values())
+            set_first_state(stepper.old, start.values(), case.initial, scheme)
+            loop.begin()
         else:
             checkpoints.restore(arrays)
         began -= progress.loop_seconds  # of earlier jobs
         divergence = loop.run(case.time.end, resumed=arrays is not None)
+        if divergence:
+            divergence += saturation(scheme.equation, progress.summary)
         setup_seconds = time.perf_counter() - began - progress.loop_seconds
     memory = comm.allgather(peak_memory_mb())
     if comm.rank > 0:

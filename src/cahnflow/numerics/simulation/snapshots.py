@@ -52,6 +52,7 @@ class Snapshots(Observer):
     def _save(self, t: float, state: State) -> None:
         scheme, arrays = self._run.scheme, {}
         self._completed.assign(state)
+        scheme.set_time(t)
         scheme.complete(self._completed)  # a state's own mu belongs to a stage or a splitting
         for field in (field for field in scheme.fields if field.saved):
             values, cells = scheme.local_field(self._completed, field.name)

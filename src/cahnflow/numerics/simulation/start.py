@@ -66,5 +66,5 @@ class PreparedInputs:
 
     def _sampled(self) -> Floats:
         case = self._case
-        equation = Equation(case.model, case.parameters)
+        equation = Equation.of(case)
         return initial_values(case.initial, equation, self._domain, case.scheme.degree_of_u)

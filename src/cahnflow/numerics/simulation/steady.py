@@ -1,9 +1,11 @@
 """The observer that stops a run at a steady state, but not while a small disturbance can grow.
 
 Fast modes decay first, so u can look at rest while an unstable mode is still small. Side steps of
-doubling length look ahead. Whatever the rate of that mode, some of them resolve it.
+doubling length look ahead. Whatever the rate of that mode, some of them resolve it. Nor does a
+run stop while a coefficient or the condition on a wall has yet to change.
 """
 
+from cahnflow.config.physics.forcing import Forcing
 from cahnflow.io.store.checkpoints import Progress
 from cahnflow.numerics.failure import StepFailure
 from cahnflow.numerics.schemes.state import State
@@ -18,9 +20,11 @@ _NOISE = 100  # solver tolerances
 class SteadyStop(Observer):
     """The observer that sets `progress.at_rest`, after looking ahead with the stepper `side`."""
 
-    def __init__(self, run: Stepper, side: Stepper, progress: Progress, rate: float) -> None:
+    def __init__(
+        self, run: Stepper, side: Stepper, progress: Progress, rate: float, forcing: Forcing
+    ) -> None:
         self._run, self._side, self._progress, self._rate = run, side, progress, rate
-        self._case = run.context.case
+        self._case, self._forcing = run.context.case, forcing
 
     def resume(self) -> None:
         if self._progress.at_rest:  # as far as a shorter run, or an earlier release, looked ahead
@@ -44,7 +48,8 @@ class SteadyStop(Observer):
         return max(change, domain.largest(abs(new.velocity.nodal - old.velocity.nodal)) / unit)
 
     def _look_ahead(self, state: State, t: float, dt: float) -> None:
-        growing = self._time_of_growth(state, t, dt)
+        changes = self._run.scheme.domain.total(self._forcing.changes_after(t))
+        growing = t if changes else self._time_of_growth(state, t, dt)
         self._progress.at_rest, self._progress.growing_until = growing is None, growing or 0.0
 
     def _time_of_growth(self, state: State, t: float, dt: float) -> float | None:

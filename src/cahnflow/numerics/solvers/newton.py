@@ -91,8 +91,8 @@ class Newton:
                 self._escalate()
             reason = self._iterate(x, safeguarded)
         self._jacobian.record_step()
-        if self._scheme.source:
-            self._scheme.source.undefined = None
+        for rate in self._scheme.rates:
+            rate.undefined = None
         if reason == Reason.CONVERGED_FNORM_ABS:
             self._scheme.correct_mass(x, self._residual)
         elif reason == Reason.CONVERGED_SNORM_RELATIVE:
@@ -171,7 +171,7 @@ class Newton:
 
     def _project_update(self, x: PETSc.Vec, update: PETSc.Vec) -> bool:
         assert self._scheme.projection
-        if self._scheme.source:  # which may press an iterate against a bound, far from a solution
+        if self._scheme.rates:  # which may press an iterate against a bound, far from a solution
             self._whole_update = update.norm()
         self._scheme.projection(x.array_r, update.array_w)
         return True

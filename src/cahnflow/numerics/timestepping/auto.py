@@ -49,7 +49,7 @@ class Auto(EmbeddedMethod):
         """Take an explicit step and return its error, or return None to leave it to sdirk2."""
         if not (chebyshev := self._chebyshev):
             return None
-        radius = chebyshev.explicit.spectral_radius(old, t, dt)
+        radius = chebyshev.prepare(old, t, dt)
         # The error estimate's longer steps must be taken by the same method as the run's.
         stages = stages_for(radius * dt / self.context.step_ratio)
         if stages > chebyshev.explicit.break_even:

@@ -5,12 +5,13 @@ Its stability function is a + b T_s(w₀ + w₁ z), with Chebyshev's polynomial 
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from cahnflow.numerics.failure import StepFailure
-from cahnflow.numerics.schemes.explicit import Stage
+from cahnflow.numerics.schemes.explicit import Stage, StageSum
 from cahnflow.numerics.schemes.implicit import ImplicitScheme
 from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
@@ -21,6 +22,7 @@ _DAMPING = 8.0
 FEWEST_STAGES, _MOST_STAGES = 4, 100_000
 _MOST_STIFFENING = 4  # within a step, beyond which it has rather gone wrong
 _COMPARED_TIME = 0.3  # of the stage that gives the error estimate, as in sdirk2
+_MATCHED_DECAY = 2.0  # the rate times the step, of the mode whose thermal variance is exact
 _ERROR_CONSTANT = 1.3  # over sdirk2's, so that one tolerance gives both the same error
 
 
@@ -40,7 +42,12 @@ class Chebyshev(EmbeddedMethod):
 
     def step_with_error(self, old: State, new: State, t: float, dt: float) -> float:
         """Take a step, and return its distance from the line through one of its stages."""
-        return self.take_stages(old, new, t, dt, self.explicit.spectral_radius(old, t, dt))
+        return self.take_stages(old, new, t, dt, self.prepare(old, t, dt))
+
+    def prepare(self, old: State, t: float, dt: float) -> float:
+        """Draw any noise for the step that ends at `t`, and return its spectral radius."""
+        self.draw_noise(old, t, dt, ramp=0.0)  # which follows from the number of stages
+        return self.explicit.spectral_radius(old, t, dt)
 
     def take_stages(self, old: State, new: State, t: float, dt: float, radius: float) -> float:
         """Take a step, again with more stages if it ends stiffer, and return its error."""
@@ -58,6 +65,8 @@ class Chebyshev(EmbeddedMethod):
     def _try_stages(self, old: State, new: State, t: float, dt: float, count: int) -> float:
         explicit, (stages, compared) = self.explicit, recursion(count)
         self.context.counts["stages"] += count
+        if noise := self.scheme.noise:
+            noise.ramp = noise_ramp(count)
         explicit.begin(old, t, dt)
         explicit.take(stages[:compared])
         early = explicit.change() / stages[compared].time
@@ -100,6 +109,22 @@ def recursion(count: int) -> tuple[list[Stage], int]:
     later = np.column_stack([-nu, 1 - mu - nu, mu_tilde, of_first, times[1:-1]]).tolist()
     stages = [Stage(0.0, 0.0, times[1], 0.0, 0.0), *map(Stage._make, later)]
     return stages, 2 + int(abs(times[2:-1] - _COMPARED_TIME).argmin())
+
+
+@lru_cache(maxsize=256)
+def noise_ramp(count: int) -> float:
+    """Return the factor of the noise's slope that gives one decaying mode its exact variance."""
+
+    def response(start: float, forcing: Callable[[float], float]) -> float:
+        change = StageSum()
+        for stage in recursion(count)[0]:
+            rate = forcing(stage.time) - _MATCHED_DECAY * (start + change.total)
+            change.follow(stage, stage.of_rate * rate)
+        return start + change.total
+
+    kept, of_mean = response(1, lambda _: 0), response(0, lambda _: 1)
+    missing = (1 - kept**2) / (2 * _MATCHED_DECAY) - of_mean**2
+    return math.sqrt(missing) / abs(response(0, lambda share: 2 * share - 1))
 
 
 def _chebyshev[T: (np.float64, np.ndarray)](count: int, degrees: T) -> tuple[float, T, T, T]:

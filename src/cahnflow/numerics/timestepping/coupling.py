@@ -139,6 +139,7 @@ class Coupling(EmbeddedMethod):
         courant = courant_number(self.context)
         self._transport.advect(between, max(t - dt, 0), t, courant, self._transport.steady(fluxes))
         errors.append(separate(between, new, t, dt / 2))
+        self.scheme.set_time(t)
         self.scheme.complete(new)
         ahead = flow.velocity.plus(dt, flow.acceleration)
         found = self._system.solve(new, t, ahead, _bdf2(flow, dt), self.context.tolerance)

@@ -28,6 +28,7 @@ from cahnflow.numerics.timestepping.method import EmbeddedMethod, StepContext
 
 # A mode that decays at any rate up to λ is stable if L dt is at least 0.62 λ dt - 1.2.
 _STABLE_SHARE, _STABLE_EXCESS = 0.62, 1.2
+_NOISE_RAMP = 1.6  # with which the variance is right to 3% for modes that decay by up to 3 / dt
 _LEVELS_PER_OCTAVE = 8
 _TAYLOR_RADIUS, _TAYLOR_TERMS = 0.25, 11
 _LARGEST_BEND = 0.1  # of the range, from which on a step counts as failed
@@ -68,7 +69,7 @@ class Etdrk4(EmbeddedMethod):
     def __init__(self, scheme: Spectral, context: StepContext) -> None:
         super().__init__(scheme, context)
         self._grid, self._weights = scheme.grid, lru_cache(3)(self._weights_for)
-        if scheme.equation.degenerate or scheme.equation.mobility:
+        if not scheme.equation.has_constant_mobility:
             # That is as measured. L is far too large wherever the mobility is small.
             self.order = 4 / 3
 
@@ -92,6 +93,7 @@ class Etdrk4(EmbeddedMethod):
         scheme, rms, middle = self.scheme, self._grid.rms, t - dt / 2
         check_for_signal(scheme.domain.comm)
         u = scheme.series(old)
+        self.draw_noise(old, t, dt, _NOISE_RAMP)
         stiffness = Stiffness(*map(_rounded_up, scheme.stiffness(u, t, dt)))
         weights, f = self._weights(stiffness, dt), scheme.rate(u, t - dt)
         half, whole = weights.half_first * f, weights.first * f
@@ -128,7 +130,9 @@ class Etdrk4(EmbeddedMethod):
     def _weights_for(self, stiffness: Stiffness, dt: float) -> _Weights:
         squares = self._grid.squares
         # The shortest waves get their whole rate, or a rough start would take long to decay.
-        rates = np.maximum(_STABLE_SHARE * np.polyval(stiffness, squares), stiffness.a * squares**2)
+        # So does every mode under noise, which would pile up in one that is barely stable.
+        share = 1.0 if self.scheme.noise else _STABLE_SHARE
+        rates = np.maximum(share * np.polyval(stiffness, squares), stiffness.a * squares**2)
         z = np.minimum(_STABLE_EXCESS - dt * rates, 0)
         (half_1, half_2, _), (phi_1, phi_2, phi_3) = _phis(z / 2), _phis(z)
         third = dt * (4 * phi_3 - 2 * phi_2)

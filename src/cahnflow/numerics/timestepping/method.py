@@ -16,6 +16,7 @@ from cahnflow.numerics.schemes.state import State
 from cahnflow.numerics.timestepping.norms import Norms
 
 _MAX_HALVINGS = 40
+_NOTICEABLE_NOISE = 0.05  # of its variance
 
 type WholeStep = Callable[[State, State, float, float], object]
 """A function that sets the second state from the first, given the step's end and length."""
@@ -99,6 +100,14 @@ class TimeMethod(ABC):
 
     def close(self) -> None:
         """Free what the method holds outside Python."""
+
+    def draw_noise(self, old: State, t: float, dt: float, ramp: float) -> None:
+        """Draw a step's thermal noise, if there is any, with this factor for its slope."""
+        if noise := self.scheme.noise:
+            noise.draw(old, t, dt)
+            noise.ramp = ramp
+            if noise.withheld > _NOTICEABLE_NOISE:
+                self.context.counts["limited_noise"] += 1
 
     def whole_or_in_parts(
         self, take: WholeStep, old: State, new: State, t: float, dt: float, *, fallback: bool

@@ -15,6 +15,7 @@ from cahnflow.numerics.timestepping.implicit import ImplicitMethod
 from cahnflow.numerics.timestepping.method import StepContext
 
 _GAMMA = 1 - 1 / math.sqrt(2)
+_NOISE_RAMP = 1 + math.sqrt(2)  # with which the thermal variance of a mode is of third order
 _UNIFORM = 1e-10  # a spread that is only round-off
 
 
@@ -39,6 +40,7 @@ class Sdirk2(ImplicitMethod):
 
     def _whole_step(self, old: State, new: State, t: float, dt: float) -> None:
         stage, base, (first, second) = self._stage, self._base, self._predictors
+        self.draw_noise(old, t, dt, _NOISE_RAMP)
         self.backward_euler(old, stage, t - (1 - _GAMMA) * dt, _GAMMA * dt, first)
         self._check_growth(old, stage, _GAMMA * dt)
         self.scheme.extrapolate(old, stage, (1 - 2 * _GAMMA) / _GAMMA, base)

@@ -27,7 +27,7 @@ class Stepper:
     ) -> None:
         self._flow = flow
         kind = importlib.import_module(f"{__package__}.{case.time_method}").METHOD
-        equation = Equation(case.model, case.parameters)
+        equation = Equation.of(case)
         promised = guaranteed_bounds(case, equation)
         problem = Problem(domain, equation, sides, kind.splits_potential, promised)
         self.scheme = scheme = create_scheme(case.scheme, problem)

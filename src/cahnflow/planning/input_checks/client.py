@@ -5,9 +5,10 @@ from contextlib import suppress
 
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.flow_scales import Drive, Drop, FlowScales
+from cahnflow.config.physics.terms import Term
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
-from cahnflow.config.settings.initial import Circles, Noise
+from cahnflow.config.settings.initial import Circles, RandomStart
 from cahnflow.config.settings.parameters import with_numbers
 from cahnflow.core.errors import NOTE, InputError, Notice
 from cahnflow.planning.input_checks import process
@@ -58,7 +59,7 @@ def flow_scales(runs: Iterable[PlannedRun]) -> dict[str, FlowScales]:
     for run, start, flow in named:
         drop = Drop(*found[start]) if found.get(start) else None
         if isinstance(run.case.initial, Circles):
-            drop = Drop(run.case.initial.radius, 1)
+            drop = Drop(max(run.case.initial.radii), 1)
         drive = Drive(*found[flow]) if found.get(flow) else None
         scales[run.key] = FlowScales(run.case, run.size, drop, drive)
     return scales
@@ -66,9 +67,9 @@ def flow_scales(runs: Iterable[PlannedRun]) -> dict[str, FlowScales]:
 
 def _drop_key(run: PlannedRun) -> str:
     """Return a key of the settings that decide a start's drop, if it takes a mesh to find it."""
-    if isinstance(run.case.initial, Circles | Noise):
+    if isinstance(run.case.initial, Circles | RandomStart):
         return ""
-    equation = Equation(run.case.model, run.case.parameters)
+    equation = Equation.of(run.case)
     return f"{run.mesh_key} {_initial_key(run.case)} {equation.potential} {equation.kappa}"
 
 
@@ -82,9 +83,9 @@ def _drive_key(run: PlannedRun) -> str:
 
 def _initial_key(case: Case) -> str:
     """Return a key of all the settings on which the check of an initial condition depends."""
-    case, equation = with_numbers(case), Equation(case.model, case.parameters)
+    case, equation = with_numbers(case), Equation.of(case)
     start, width = case.initial, isinstance(case.initial, Circles) and equation.epsilon
-    if isinstance(start, Noise) and not _may_leave_range(start, equation):
+    if not (isinstance(start, RandomStart) and _may_leave_range(start, equation)):
         start = start.model_copy(update={"seed": 0})
     model = (
         equation.range,
@@ -93,10 +94,14 @@ def _initial_key(case: Case) -> str:
         bool(equation.source),
         width,
     )
-    return repr((vars(start), vars(case.boundary), case.scheme.degree_of_u, model))
+    varying: tuple[Term | None, ...] = ()
+    if case.model.varies_with("xyzt") or (width and any(equation.singular_ends)):
+        varying = equation.potential, equation.mobility
+    end = case.time.end if varying or case.boundary.named_sides else None
+    return repr((vars(start), vars(case.boundary), case.scheme.degree_of_u, model, varying, end))
 
 
-def _may_leave_range(noise: Noise, equation: Equation) -> bool:
+def _may_leave_range(noise: RandomStart, equation: Equation) -> bool:
     if noise.mean is None or noise.deviation is None:
         return False
     room = min(noise.mean - equation.range[0], equation.range[1] - noise.mean)

@@ -51,7 +51,7 @@ def _drop(case: Case, coarse_mesh: CoarseMesh) -> Drop | None:
     That ratio is the same for a drop and for the part of it that a plane of symmetry leaves.
     """
     assert isinstance(case.velocity, CoupledFlow)
-    equation, mesh = Equation(case.model, case.parameters), coarse_mesh.domain.local
+    equation, mesh = Equation.of(case), coarse_mesh.domain.local
     u = given_values(case.initial, equation, coarse_mesh.domain, 1)
     fluid = Fluid(case.velocity, equation)
     if np.ptp(u) < _SEPARATED * equation.span * (fluid.phases[1] - fluid.phases[0]):

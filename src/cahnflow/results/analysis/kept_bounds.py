@@ -6,7 +6,7 @@ from cahnflow.config.settings.case import Case, VelocityFile, VelocityFormula
 
 def kept_ends(case: Case) -> tuple[bool, bool]:
     """Return for each end of the range whether the run's equation keeps u from passing it."""
-    lower, upper = Equation(case.model, case.parameters).kept_ends
+    lower, upper = Equation.of(case).kept_ends
     flow = case.velocity
     compressing = isinstance(flow, VelocityFormula | VelocityFile) and not flow.conserve
     return lower, upper and not compressing

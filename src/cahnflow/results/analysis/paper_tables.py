@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cahnflow.config.settings.columns import SEED
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.planning.plan import Study
 from cahnflow.results.analysis.rounding import (
     Rounded,
@@ -21,7 +21,8 @@ _HEADINGS = {
     **{"h": "$h$", "t": "$t$", "step": r"$\Delta t$", "time.step": r"$\Delta t$"},
     **{"min_u": r"$\min u$", "max_u": r"$\max u$", "mass_drift": "mass drift"},
     **{"scheme.name": "scheme", "model.epsilon": r"$\varepsilon$", "model.peclet": "Pe"},
-    **{"mesh.cells": "cells", "cells": "cells in all", SEED: "seed"},
+    **{"mesh.cells": "cells", "cells": "cells in all", "initial.seed": "seed"},
+    **{"model.noise.seed": "noise seed", "model.noise.temperature": "$kT$"},
 }
 _NORMS = {"l2": "$L^2$", "h1": "$H^1$", "l2_paper": "$L^2$ (paper)", "h1_paper": "$H^1$ (paper)"}
 _WITHOUT_MEASURES = ("cells", "h", "min_u", "max_u", "mass_drift", "energy")
@@ -100,10 +101,10 @@ def _seeds(table: pd.DataFrame, study: Study) -> PaperTable:
 
 def _measures(table: pd.DataFrame, study: Study) -> PaperTable:
     names = [*study.measures]
-    if SEED not in study.swept:
+    if not study.sweeps_seeds:
         groups = [[_measured(label_of(name, study), table[name])] for name in names]
         return PaperTable(key_columns(table, study, "t"), groups)
-    keys = [*(key for key in study.swept if key != SEED), "t"]
+    keys = [*(key for key in study.swept if key not in SEEDS), "t"]
     samples = table.drop_duplicates([*keys, "run"]).astype(dict.fromkeys(names, float))
     by_time = samples.groupby(keys, dropna=False, sort=False)
     seeds = by_time.size()

@@ -45,7 +45,7 @@ def compare_with_paper(cases: list[Case], errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def _physics(case: Case) -> tuple[Any, ...]:
-    shape = [getattr(case.mesh, key, None) for key in ("shape", "size", "radius")]
+    shape = [getattr(case.mesh, key, None) for key in ("shape", "size", "radius", "origin")]
     time = case.time.step, case.time.end, case.time.adaptive
     velocity = getattr(case.velocity, "value", case.velocity.kind)
     problem = shape, case.model, case.boundary, case.initial, velocity

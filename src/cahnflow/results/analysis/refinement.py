@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cahnflow.config.settings.case import Case
-from cahnflow.config.settings.columns import SEED
-from cahnflow.config.settings.initial import Noise
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.config.settings.parameters import without_idle_parameters
 from cahnflow.config.settings.sizes import MeshSize
 from cahnflow.planning.plan import Plan, Study
@@ -68,10 +67,10 @@ class _Refinements:
 
     def __init__(self, plan: Plan, study: Study) -> None:
         runs = [plan.runs[row.run] for row in study.rows]
-        self._cases = [_with_one_seed(without_idle_parameters(run.case)) for run in runs]
+        self._cases = [without_idle_parameters(run.case).without_seeds() for run in runs]
         self._keys = pd.Series([run.key for run in runs])
         swept = pd.DataFrame([row.values for row in study.rows], dtype=object)
-        self._swept = swept.drop(columns=SEED, errors="ignore")
+        self._swept = swept.drop(columns=[*SEEDS], errors="ignore")
         # The largest cell jumps about from one unstructured mesh to the next, so h is the mean's.
         records = [plan.stored(run.key).record for run in runs]
         h = [record["cells"] ** (-1 / record["dimension"]) for record in records]
@@ -85,7 +84,8 @@ class _Refinements:
     def line(self, series: Series, quantity: _Quantity) -> dict[str, Any]:
         swept = self._swept.loc[series.rows]
         varied = [key for key in swept if swept[key].nunique(dropna=False) > 1]
-        is_random = series.axis == "h" and isinstance(self._cases[series.rows[0]].initial, Noise)
+        case = self._cases[series.rows[0]]
+        is_random = bool(case.model.temperature) or (series.axis == "h" and case.initial.is_random)
         levels = [
             _level(size, quantity, rows, is_random) for size, rows in self._rows_by_level(series)
         ]
@@ -95,7 +95,11 @@ class _Refinements:
         if self._ends[series.rows].nunique() > 1:
             notes.append("The runs stop at different times, so check that time.steady suffices.")
         if is_random and self._keys[series.rows].nunique() == len(levels):
-            notes.append(f"A random start differs between meshes, so sweep {SEED} to be sure.")
+            notes.append(
+                "Thermal noise differs between the levels, so sweep model.noise.seed to be sure."
+                if case.model.temperature
+                else "A random start differs between meshes, so sweep initial.seed to be sure."
+            )
         blank = (*varied, quantity.searched)
         return {
             **{key: None if key in blank else swept[key].iloc[0] for key in swept},
@@ -152,12 +156,6 @@ def _cover_one_domain(meshes: list[MeshSize]) -> bool:
     return bool(
         np.ptp(boxes, axis=0).max() <= gap and np.ptp(volumes) <= 8 * gap / width * volumes[0]
     )
-
-
-def _with_one_seed(case: Case) -> Case:
-    if not isinstance(case.initial, Noise):
-        return case
-    return case.model_copy(update={"initial": case.initial.model_copy(update={"seed": 0})})
 
 
 def _with_any_width(case: Case) -> Case:

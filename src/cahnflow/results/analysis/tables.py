@@ -5,9 +5,8 @@ from typing import Any
 import pandas as pd
 
 from cahnflow.config.settings.case import Case
-from cahnflow.config.settings.columns import FLOW_COLUMNS, RECORDED_COLUMNS, SEED, TABLE_COLUMNS
+from cahnflow.config.settings.columns import FLOW_COLUMNS, RECORDED_COLUMNS, SEEDS, TABLE_COLUMNS
 from cahnflow.config.settings.identity import settings_digest
-from cahnflow.config.settings.initial import Noise
 from cahnflow.io.store.runs import Run
 from cahnflow.io.store.tables import write_table
 from cahnflow.planning.plan import Plan, Study
@@ -38,7 +37,7 @@ def runs_table(plan: Plan, study: Study) -> pd.DataFrame:
 def write_runs_tables(plan: Plan, study: Study) -> None:
     path, table = plan.results.runs_table(study.name), runs_table(plan, study)
     tables = {
-        "seeds": _over_seeds(plan, study, table) if SEED in study.swept else None,
+        "seeds": _over_seeds(plan, study, table) if study.sweeps_seeds else None,
         "measures": measures_table(plan, study),
         "convergence": convergence_table(plan, study, table)
         if has_three_levels(plan, study)
@@ -85,7 +84,7 @@ def _over_seeds(plan: Plan, study: Study, table: pd.DataFrame) -> pd.DataFrame:
 
     The statistics cover the distinct runs that did not diverge and have a value for the measure.
     """
-    others = [key for key in study.swept if key != SEED]
+    others = [key for key in study.swept if key not in SEEDS]
     samples = pd.Series([_sample_digest(plan.runs[row.run].case) for row in study.rows])
     of_flows = [column for column in FLOW_COLUMNS if table[column].notna().any()]
     averaged, rows = [*_AVERAGED, *of_flows, *study.measures], []
@@ -103,7 +102,6 @@ def _over_seeds(plan: Plan, study: Study, table: pd.DataFrame) -> pd.DataFrame:
 
 def _sample_digest(case: Case) -> str:
     """Return a digest that runs share if no seed makes them differ."""
-    start = case.initial
-    if isinstance(start, Noise) and start.distribution == "uniform" and start.low == start.high:
-        case = case.model_copy(update={"initial": start.model_copy(update={"seed": 0})})
-    return settings_digest(case)
+    noise_seed = case.model.noise.seed if case.model.noise and case.model.temperature else None
+    seeds = case.initial.seed if case.initial.is_random else None, noise_seed
+    return settings_digest(case.without_seeds(), seeds)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
+from cahnflow.config.parsing.formulas import uses
 from cahnflow.config.physics.margins import BOUNDS_MARGIN
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.coupled_flow import CoupledFlow
@@ -42,9 +43,12 @@ class Verdict(NamedTuple):
 def record_to_judge(run: Run) -> dict[str, Any]:
     """Return a run's record, with `total_energy_rise` if nothing drives its coupled flow.
 
-    That is the largest rise in a step, as a share of the total energy.
+    That is the largest rise in a step, as a share of the total energy. `energy_input` names
+    whatever may raise the energy, besides a flow or a source.
     """
     case = with_numbers(validate(Case, run.settings))
+    if cause := _energy_input(case):
+        return run.record | {"energy_input": cause}
     if not isinstance(flow := case.velocity, CoupledFlow):
         return run.record
     drives = [x for key, vector, _ in flow.vectors() if key != "start" for x in vector]
@@ -55,6 +59,17 @@ def record_to_judge(run: Run) -> dict[str, Any]:
     return run.record | {
         "total_energy_rise": total.diff().fillna(0).max() / (total.abs().max() or 1)
     }
+
+
+def _energy_input(case: Case) -> str | None:
+    if case.model.temperature:
+        return "thermal noise"
+    if case.boundary.has_permeable_walls:
+        return "mass that crosses a wall"
+    if uses(case.model.potential_formula, "t"):
+        return "a potential that changes in time"
+    angles = map(str, case.boundary.contact_angle.values())
+    return "a contact angle that changes in time" if any(uses(a, "t") for a in angles) else None
 
 
 def judge(records: list[dict[str, Any]]) -> list[Verdict]:
@@ -111,11 +126,12 @@ def _energy(records: list[dict[str, Any]]) -> Finding:
     free = [
         r["energy_rise"] / max(abs(r["first_energy"]), abs(r["energy"]), 1e-12)
         for r in records
-        if r["velocity"] is None and not {"produced", "total_energy"} & r.keys()
+        if r["velocity"] is None and not {"produced", "total_energy", "energy_input"} & r.keys()
     ]
     total = [r["total_energy_rise"] for r in records if "total_energy_rise" in r]
     if not (free or total):
-        return Finding(None, "may rise: a flow or a source does work")
+        causes = dict.fromkeys(r.get("energy_input", "a flow or a source") for r in records)
+        return Finding(None, f"may rise: {' or '.join(causes)} does work")
     which = "in total " * bool(total)
     if (rise := max(free + total)) <= ENERGY_MARGIN:
         return Finding(True, f"{which}never rises")

@@ -35,6 +35,8 @@ _USUAL = {
     "scheme.name": "scheme",
     "scheme.degree": "degree",
     "initial.seed": "seed",
+    "model.noise.seed": "noise seed",
+    "model.noise.temperature": "kT",
     "mesh.cells": "cells",
     "mesh.h": "h",
 }

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cahnflow.config.settings.case import Case
-from cahnflow.config.settings.columns import SEED
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.config.settings.figures import Figures
 from cahnflow.io.store.runs import Run
 from cahnflow.planning.plan import Plan, Row, Study
@@ -148,8 +148,8 @@ def ensembles(runs: list[PlottedRun], keys: Collection[str]) -> list[Ensemble]:
 
 
 def swept_keys(runs: list[PlottedRun], *also: str | None) -> list[str]:
-    """Return the swept keys but the seed, over which figures average, and any that are named."""
-    keys = [key for key in runs[0].values if key != SEED]
+    """Return the swept keys but the seeds, over which figures average, and any that are named."""
+    keys = [key for key in runs[0].values if key not in SEEDS]
     return list(dict.fromkeys([*keys, *filter(None, also)]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from cahnflow.config.settings.columns import SEED
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.results.figures.curves import are_counts, count_along, mark_divergence
 from cahnflow.results.figures.labels import format_values
 from cahnflow.results.figures.legends import LineStyles, distinguishable
@@ -79,7 +79,7 @@ def draw_against(axes: Axes, runs: list[PlottedRun], x: str, y: str, by: str | N
     scales = _Scale(runs, x), _Scale(runs, y)
     settings = [scale for scale in scales if scale.is_setting]
     on_axes = [scale.name for scale in settings]
-    joined = bool(settings) and settings[0].numeric and on_axes[0] != SEED
+    joined = bool(settings) and settings[0].numeric and on_axes[0] not in SEEDS
     joined &= not by or runs[0].is_setting(by)
     axes.set(xlabel=runs[0].label_of(x), ylabel=runs[0].label_of(y))
     if not (runs := with_keys(runs, *on_axes, by)):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cahnflow.config.settings.columns import SEED
+from cahnflow.config.settings.columns import SEEDS
 from cahnflow.config.settings.figures import escape_mathtext
 from cahnflow.config.settings.search import Search
 from cahnflow.planning.plan import Plan, Study
@@ -47,7 +47,7 @@ def draw_threshold(plan: Plan, study: Study) -> Iterator[Picture]:
         return
     thresholds = study.thresholds
     keys = [key for key in thresholds[0].values if len(_grouped(thresholds, [key])) > 1]
-    others = [key for key in keys if key != SEED]
+    others = [key for key in keys if key not in SEEDS]
     numeric = [k for k in others if all(type(t.values[k]) in (int, float) for t in thresholds)]
     caption = f"The runs that the search tried, and where '{search.where}' changes."
     across = max(numeric, key=lambda key: len(_grouped(thresholds, [key])), default=None)
@@ -61,7 +61,7 @@ def draw_threshold(plan: Plan, study: Study) -> Iterator[Picture]:
         figure = _draw_rows(study, search, _grouped(thresholds, others or keys))
     else:
         figure = _draw_single(study, search, thresholds[0])
-    if others and SEED in keys:
+    if others and others != keys:
         caption += " The threshold is the mean over the seeds, with their standard deviation."
     yield save(figure, plan.results.figures(study.name), "threshold", caption)
 

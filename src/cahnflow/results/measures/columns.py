@@ -42,7 +42,10 @@ class Columns:
 
     def _history(self, name: str, index: int) -> float:
         history, t = self._run.history, self._times[index]
-        applies = {"net_inflow": self._case.boundary.is_open, "produced": self._case.model.source}
+        applies = {
+            "net_inflow": self._case.boundary.lets_mass_through,
+            "produced": self._case.model.source,
+        }
         if not applies.get(name, True):
             return 0.0
         if name not in history:

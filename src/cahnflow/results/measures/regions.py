@@ -1,5 +1,6 @@
 """The parts of a run's domain that measures name: the whole of it, its sides, and points."""
 
+import math
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -73,7 +74,7 @@ class Regions:
             point[axis] = low[axis] + (point[axis] - low[axis]) % (high[axis] - low[axis])
         # The cells of a disk or a ball fall short of its boundary.
         shape, slack = self._case.mesh, 0.0
-        if isinstance(shape, Round) and np.linalg.norm(point) <= (1 + 1e-6) * shape.radius:
+        if isinstance(shape, Round) and math.dist(point, shape.offset) <= (1 + 1e-6) * shape.radius:
             slack = shape.h
         images = [point]
         for axis in self._case.boundary.periodic_axes:

@@ -27,12 +27,16 @@ class Derivatives(NamedTuple):
 
 
 class CondensedStep:
-    """The operator S, which implements `implicit.Condensed`."""
+    """The operator S, which implements `implicit.Condensed`. Its `held` rows are those of D."""
 
     def __init__(
-        self, graph: Graph, kappa: float, differentiate: Callable[[Floats], Derivatives]
+        self,
+        graph: Graph,
+        kappa: float,
+        differentiate: Callable[[Floats], Derivatives],
+        held: Indices,
     ) -> None:
-        self._graph, self._differentiate = graph, differentiate
+        self._graph, self._differentiate, self._held = graph, differentiate, held
         self._couplings = kappa * graph.edges.weights
         self._u, self._mu, self._change = (graph.vector() for _ in range(3))
         self._volumes = graph.volumes[: len(self._u.owned)]
@@ -50,7 +54,9 @@ class CondensedStep:
             diagonal.array,
         )
         diagonal.add_ghosts_to_owners()
-        return np.maximum(self._volumes, self._u_diagonal) + diagonal.owned
+        found = np.maximum(self._volumes, self._u_diagonal) + diagonal.owned
+        found[self._held] = self._volumes[self._held]
+        return np.asarray(found)
 
     def multiply(self, u: Floats, out: Floats) -> None:
         self._eliminate_mu(u)
@@ -88,6 +94,8 @@ class CondensedStep:
         )
         self._change.add_ghosts_to_owners()
         out[:] = self._change.owned
+        if len(held := self._held):
+            out[held] = self._volumes[held] * self._u.array[held]
 
 
 @kernel

@@ -8,6 +8,8 @@ from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.domain.edges import Edges
 from cahnflow.numerics.schemes.state import GhostedVector
 
+_NEGLIGIBLE = 1e-11  # of the weights at both ends of an edge
+
 
 class Graph:
     """The vertices and edges of a mesh. A vector may interleave several values per vertex."""
@@ -42,6 +44,12 @@ class Graph:
         sums = self.vector()
         sums.array[:] = sum(np.bincount(end, values, len(sums.array)) for end in ends.T)
         return self.sum_over_ranks(sums)
+
+    def carries_flux(self) -> np.ndarray:
+        """Return which edges have a weight that is more than round-off. The call is collective."""
+        sizes = abs(self.edges.weights)
+        scales = self.sum_at_vertices(self.ends, sizes)
+        return np.asarray(sizes > _NEGLIGIBLE * np.minimum(*(scales[end] for end in self.ends.T)))
 
     def laplacian(self, weights: Floats, u: Floats, out: GhostedVector) -> Floats:
         """Return D⁻¹ Σ_j w_ij (u_i - u_j), which is D⁻¹ K u for the edges' own weights."""

@@ -14,12 +14,13 @@ from cahnflow.numerics.domain.distributed import Domain
 from cahnflow.numerics.schemes.edge.graph import Graph
 
 _PASSES = 2  # the second uses the room that the first has made
+_MOST_PASSES = 16
 
 
 def bounds_for(u: Floats, equation: Equation, domain: Domain) -> tuple[float, float]:
     """Return the global bounds that the equation keeps. Local ones would flatten smooth peaks."""
     lower, upper = equation.limits if equation.diffusivity else (0.0, 1.0)
-    if equation.source or not equation.diffusivity or any(equation.singular_ends):
+    if equation.rates or not equation.diffusivity or any(equation.singular_ends):
         least, greatest = -domain.largest(-u), domain.largest(u)
         # u may be outside already; but a barrier is never reached.
         lower = least / 2 if equation.singular_ends[0] else min(lower, least)
@@ -33,14 +34,31 @@ class Limiter:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._ratios, self._loss = graph, graph.vector(2), graph.vector()
 
-    def move(self, u: Floats, masses: Floats, lower: float, upper: float) -> None:
-        """Move `masses` from i to j as far as they fit, and leave in them what does not."""
+    def move(
+        self,
+        u: Floats,
+        masses: Floats,
+        lower: float,
+        upper: float,
+        *,
+        free: Indices | None = None,
+        persist: bool = False,
+    ) -> None:
+        """Move `masses` from i to j as far as they fit, and leave in them what does not.
+
+        The `free` vertices have no bounds. With `persist` there are more passes, as is needed for
+        large masses that mostly cancel at each vertex.
+        """
         graph = self._graph
-        for _ in range(_PASSES):
+        for _ in range(_MOST_PASSES if persist else _PASSES):
             _sum_masses(graph.ends, masses, self._ratios.array)
             _nodal_ratios(u, lower, upper, ratios := graph.solve_mass(self._ratios))
+            if free is not None:
+                ratios.reshape(-1, 2)[free] = 1
             _move_limited(graph.ends, ratios, masses, self._loss.array)
             u -= graph.solve_mass(self._loss)
+            if persist and not graph.domain.largest(abs(masses)):
+                return
 
 
 @kernel

@@ -14,20 +14,20 @@ type EdgeModel = tuple[float, bool, int, int]
 
 
 @kernel
-def _flux(x: Floats, i: int, j: int, weight: float, model: EdgeModel) -> float:
-    """Return the mass that moves from i to j in one step."""
+def _flux(x: Floats, e: int, i: int, j: int, weight: float, model: EdgeModel) -> float:
+    """Return the mass that moves from i to j along the edge e in one step."""
     scale, degenerate, factor, _ = model
     flux, u_i, u_j = scale * weight * (x[2 * i + 1] - x[2 * j + 1]), x[2 * i], x[2 * j]
     if degenerate:
         # Upwind by the sign of g, not of mu_i - mu_j: an edge's weight may be negative.
         flux *= limited_mobility(u_i if flux > 0 else u_j, u_j if flux > 0 else u_i)[0]
-    return flux * value_of(factor, 0.5 * (u_i + u_j)) if factor and flux else flux
+    return flux * value_of(factor, 0.5 * (u_i + u_j), e) if factor and flux else flux
 
 
 @kernel
 def fluxes(x: Floats, ends: Indices, weights: Floats, model: EdgeModel, out: Floats) -> None:
     for e in range(len(ends)):
-        out[e] = _flux(x, ends[e, 0], ends[e, 1], weights[e], model)
+        out[e] = _flux(x, e, ends[e, 0], ends[e, 1], weights[e], model)
 
 
 @kernel
@@ -48,7 +48,7 @@ def flux_derivatives(
             by_i, by_j = (by_source, by_sink) if forward else (by_sink, by_source)
         if factor and (m or by_i or by_j):
             mean = 0.5 * (u_i + u_j)
-            times, by_mean = value_of(factor, mean), 0.5 * m * value_of(d_factor, mean)
+            times, by_mean = value_of(factor, mean, e), 0.5 * m * value_of(d_factor, mean, e)
             m, by_i, by_j = times * m, times * by_i + by_mean, times * by_j + by_mean
         out[e, 0], out[e, 1], out[e, 2] = g * by_i, g * by_j, weight * m
 
@@ -61,7 +61,7 @@ def vertex_terms(
     out[2 * len(volumes) :] = 0
     for i in range(len(volumes)):
         u = x[2 * i]
-        local = stabiliser * u + (value_of(derivative, u) if derivative else 0.0)
+        local = stabiliser * u + (value_of(derivative, u, i) if derivative else 0.0)
         out[2 * i] = volumes[i] * u - load[2 * i]
         out[2 * i + 1] = volumes[i] * (x[2 * i + 1] - local) - load[2 * i + 1]
 
@@ -72,7 +72,7 @@ def add_edge_terms(
 ) -> None:
     for e in range(len(ends)):
         i, j = ends[e, 0], ends[e, 1]
-        flux = _flux(x, i, j, weights[e], model)
+        flux = _flux(x, e, i, j, weights[e], model)
         term = kappa * weights[e] * (x[2 * i] - x[2 * j])
         out[2 * i] += flux
         out[2 * i + 1] -= term
@@ -87,7 +87,7 @@ def energy(
     """Return the sum of D F(u) over the owned vertices, and κ/2 uᵀK u over the owned edges."""
     bulk, gradient = 0.0, 0.0
     for i in range(len(volumes)):
-        bulk += volumes[i] * value_of(potential, x[2 * i])
+        bulk += volumes[i] * value_of(potential, x[2 * i], i)
     for e in range(len(ends)):
         gradient += weights[e] * (x[2 * ends[e, 0]] - x[2 * ends[e, 1]]) ** 2
     return bulk + 0.5 * kappa * gradient

@@ -12,7 +12,10 @@ import numpy as np
 from cahnflow.config.physics import stiffness
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
+from cahnflow.numerics.schemes.coefficients import coefficient_bounds
 from cahnflow.numerics.schemes.edge.graph import Graph
+from cahnflow.numerics.schemes.edge.noise import EdgeNoise
+from cahnflow.numerics.schemes.edge.stage_walls import energies_within
 from cahnflow.numerics.schemes.scheme import Scheme
 from cahnflow.numerics.schemes.source_decay import source_decay
 
@@ -21,29 +24,49 @@ _SAFETY = 1.01  # Lanczos's method converges from below, here to a few parts in 
 
 
 class SpectralRadius:
-    """The bound for one scheme, with its walls and its source. Calls are collective."""
+    """The bound for one scheme, with its walls, its source and its noise. Calls are collective."""
 
-    def __init__(self, scheme: Scheme, graph: Graph) -> None:
-        self._scheme, varies = scheme, bool(scheme.equation.degenerate or scheme.equation.mobility)
+    def __init__(self, scheme: Scheme, graph: Graph, noise: EdgeNoise | None) -> None:
+        self._scheme, self._graph, self._noise = scheme, graph, noise
+        domain, varies = scheme.domain, not scheme.equation.has_constant_mobility
         self._eigenvalues = largest_eigenvalue(graph), largest_eigenvalue(graph, positive=varies)
-        self._of_walls, self._decay = 0.0, source_decay(scheme)
-        if walls := scheme.walls:
-            at_nodes = walls.stiffness * graph.inverse_volumes[walls.nodes]
-            self._of_walls = max(scheme.domain.largest(at_nodes), 0)
+        self._mobility = scheme.localised(scheme.equation.mobility, graph.edges.midpoints)
+        self._steady_walls = (
+            None if scheme.walls and scheme.walls.is_unsteady else self._of_walls(0, 0)
+        )
+        shares = [(scheme.source, 1.0)] + [
+            (flux.rate, domain.largest(flux.areas * graph.inverse_volumes[flux.nodes]))
+            for flux in scheme.wall_fluxes
+        ]
+        self._decays = [(decay, x) for rate, x in shares if (decay := source_decay(rate, domain))]
 
     def near(self, u: Floats, t: float, dt: float) -> float:
         """Return the bound for the step that ends at `t`, over the range and these values of u."""
         scheme, (lower, upper) = self._scheme, self._scheme.kept_ends
         below, above = beyond_range(u, scheme.domain)
         excesses = None if lower else below, None if upper else above
-        radius = 0.0
-        if scheme.equation.diffusivity:
-            radius = stiffness.spectral_radius(
-                scheme.equation, self._eigenvalues, excesses, self._of_walls
-            )
-        if self._decay:
-            radius += stiffness.maximum(partial(self._decay.over, t=t, dt=dt), excesses)
+        radius = self._noise.stiffness() if self._noise else 0.0
+        if (equation := scheme.equation).diffusivity:
+            terms = coefficient_bounds(scheme.potential.local, self._mobility, t, dt, scheme.domain)
+            largest = stiffness.largest_coefficients(equation, terms, excesses)
+            walls = self._of_walls(t, dt) if self._steady_walls is None else self._steady_walls
+            radius += stiffness.spectral_radius(equation, self._eigenvalues, largest, walls)
+        for decay, share in self._decays:
+            radius += share * stiffness.maximum(partial(decay.over, t=t, dt=dt), excesses)
         return radius
+
+    def _of_walls(self, t: float, dt: float) -> float:
+        """Return the most that wetting walls add to F'' in a step."""
+        if not (walls := self._scheme.walls):
+            return 0.0
+        largest: Floats = np.max(
+            [energy.stiffness for energy in energies_within(walls, t, dt)], axis=0
+        )
+        if walls.is_unsteady:
+            largest = math.sqrt(3) * largest  # the line through the two may reach that
+        return max(
+            self._scheme.domain.largest(largest * self._graph.inverse_volumes[walls.nodes]), 0
+        )
 
 
 def beyond_range(u: Floats, domain: Domain) -> list[float]:

@@ -14,10 +14,13 @@ from cahnflow.core.geometry.simplices import Floats, Indices
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.simd import LANES, aligned_zeros
 
-_NEGLIGIBLE = 1e-11  # of the weights at both ends of an edge
 _WEIGHT_BITS = 38  # which equal weights have in common, despite round-off
 _MOST_OFFSETS = 16  # between the file numbers of neighbours, in a structured mesh
 _SORTING_WINDOW = 128  # vertices, which are sorted by degree so that slices need little padding
+
+
+type _Slices = tuple[dict[str, np.ndarray], Indices]
+"""The arrays of the slices, and the position of each entry in an edge vector."""
 
 
 class HaloVector:
@@ -44,9 +47,10 @@ class HaloVector:
 class Stencil:
     """The rows of the stiffness matrix that belong to this rank's vertices. It is collective."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, all_edges: bool = False) -> None:
         self.comm = graph.domain.comm
-        ends, weights = _weighted_edges(graph)
+        self._kept = graph.carries_flux() | all_edges
+        ends, weights = graph.ends[self._kept], _rounded(graph.edges.weights[self._kept])
         numbers, owned = graph.file_numbers(), len(graph.vector().owned)
         offsets = np.unique(abs(numbers[ends[:, 0]] - numbers[ends[:, 1]]))[: _MOST_OFFSETS + 1]
         self.structured = len({*np.concatenate(self.comm.allgather(offsets))}) <= _MOST_OFFSETS
@@ -69,7 +73,8 @@ class Stencil:
         shared.update_halo()
         volumes[:], inverses[:owned] = shared.array, graph.inverse_volumes[self.order]
         slices = _diagonal_slices if self.structured else _gathered_slices
-        self.arrays: dict[str, np.ndarray] = slices(self.size // LANES, rows, columns, weights) | {
+        packed, self._slots = slices(self.size // LANES, rows, columns, weights)
+        self.arrays: dict[str, np.ndarray] = packed | {
             "slices": np.array([self.size // LANES], dtype=np.int32),
             "volumes": volumes,
             "inverse_volumes": inverses,
@@ -84,6 +89,34 @@ class Stencil:
     def vector(self) -> HaloVector:
         return HaloVector(self)
 
+    def at_vertices(self, values: Floats) -> Floats:
+        """Return values at the graph's vertices in this order. The padding repeats the first."""
+        arranged, owned = aligned_zeros(self.size), len(self.order)
+        arranged[:owned] = values[self.order]
+        arranged[owned:] = arranged[:1]
+        return arranged
+
+    def edge_vector(self) -> Floats:
+        """Return zeros with an entry for each neighbour of each column."""
+        return aligned_zeros(LANES * len(self.arrays["places"]))
+
+    def at_edges(self, values: Floats, out: Floats, *, directed: bool = False) -> Floats:
+        """Fill an edge vector from values at the graph's edges, and return it. It is collective.
+
+        A `directed` value is a flux from i to j. Each vertex gets it as the flux that enters it.
+        """
+        both = np.repeat(values[self._kept], 2)
+        if directed:
+            both[0::2] *= -1
+        out[self._slots] = self._to_owners(both)
+        return out
+
+    def _to_owners(self, entries: np.ndarray) -> np.ndarray:
+        """Return the entries of this rank's rows, given two for each of its own edges."""
+        if self.comm.size == 1:
+            return entries
+        return np.concatenate(self.comm.alltoall([entries[parcel] for parcel in self._parcels]))
+
     def _entries(
         self, graph: Graph, ends: Indices, weights: Floats
     ) -> tuple[Indices, Indices, Floats]:
@@ -96,8 +129,8 @@ class Stencil:
         entries: list[np.ndarray] = [ends.ravel(), ends[:, ::-1].ravel(), np.repeat(weights, 2)]
         if self.comm.size > 1:
             owners = np.searchsorted(firsts, entries[0], side="right") - 1
-            parcels = [[part[owners == rank] for part in entries] for rank in range(self.comm.size)]
-            entries = [*map(np.concatenate, zip(*self.comm.alltoall(parcels), strict=True))]
+            self._parcels = [np.flatnonzero(owners == rank) for rank in range(self.comm.size)]
+            entries = [*map(self._to_owners, entries)]
         rows, columns = (part - np.int32(first) for part in entries[:2])
         remote = (columns < 0) | (columns >= self.size)
         self.halo, places = np.unique(columns[remote] + first, return_inverse=True)
@@ -106,19 +139,14 @@ class Stencil:
         return rows, columns, entries[2]
 
 
-def _weighted_edges(graph: Graph) -> tuple[Indices, Floats]:
-    """Return the ends and the rounded weights of the edges that carry a flux."""
-    weights = graph.edges.weights
-    scales = graph.sum_at_vertices(graph.ends, abs(weights))
-    kept = abs(weights) > _NEGLIGIBLE * np.minimum(*(scales[end] for end in graph.ends.T))
-    mantissas, exponents = np.frexp(weights[kept])
-    rounded = np.ldexp(np.rint(np.ldexp(mantissas, _WEIGHT_BITS)), exponents - _WEIGHT_BITS)
-    return graph.ends[kept], rounded
+def _rounded(weights: Floats) -> Floats:
+    mantissas, exponents = np.frexp(weights)
+    return np.asarray(
+        np.ldexp(np.rint(np.ldexp(mantissas, _WEIGHT_BITS)), exponents - _WEIGHT_BITS)
+    )
 
 
-def _diagonal_slices(
-    count: int, rows: Indices, columns: Indices, weights: Floats
-) -> dict[str, np.ndarray]:
+def _diagonal_slices(count: int, rows: Indices, columns: Indices, weights: Floats) -> _Slices:
     """Return slices that have a column for each difference between a neighbour and its vertex."""
     slices, lanes = np.divmod(rows, LANES)
     keys = (slices.astype(np.int64) << 32) + (columns - lanes + LANES)
@@ -127,12 +155,11 @@ def _diagonal_slices(
     table[column_of, lanes] = weights
     distinct, kinds = np.unique(table.view(f"V{8 * LANES}").ravel(), return_inverse=True)
     starts = np.searchsorted(keys >> 32, np.arange(count + 1))
-    return _packed(starts, (keys % 2**32 - LANES)[:, None], kinds, distinct.view(float))
+    packed = _packed(starts, (keys % 2**32 - LANES)[:, None], kinds, distinct.view(float))
+    return packed, (LANES * column_of + lanes).astype(np.int32)
 
 
-def _gathered_slices(
-    count: int, rows: Indices, columns: Indices, weights: Floats
-) -> dict[str, np.ndarray]:
+def _gathered_slices(count: int, rows: Indices, columns: Indices, weights: Floats) -> _Slices:
     """Return slices whose vertices list their neighbours, padded with themselves at no weight."""
     order = np.lexsort((columns, rows))
     rows, degrees = rows[order], np.bincount(rows, minlength=count * LANES)
@@ -143,7 +170,9 @@ def _gathered_slices(
     neighbours = np.repeat(np.arange(count * LANES).reshape(count, LANES), widths, axis=0)
     table = np.zeros(neighbours.shape)
     neighbours[places], table[places] = columns[order], weights[order]
-    return _packed(starts, neighbours, np.arange(len(table)), table.ravel())
+    slots = np.empty(len(rows), np.int32)
+    slots[order] = LANES * places[0] + places[1]
+    return _packed(starts, neighbours, np.arange(len(table)), table.ravel()), slots
 
 
 def _packed(

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cahnflow.config.physics.equation import Equation
-from cahnflow.core.geometry.simplices import Floats
+from cahnflow.core.geometry.simplices import Floats, Indices
 from cahnflow.core.runtime.interrupts import check_for_signal
-from cahnflow.numerics.domain.sides import Sides
+from cahnflow.numerics.domain.sides import Sides, nodes_on
 from cahnflow.numerics.schemes.edge.graph import Graph
 from cahnflow.numerics.schemes.edge.limiter import Limiter, bounds_for
 from cahnflow.numerics.schemes.edge.open_boundaries import OpenBoundaries
@@ -70,6 +70,9 @@ class Transport:
         self._lumped, self._moved = np.zeros((2, len(graph.ends)))
         self._left = np.zeros(len(graph.volumes))
         self.openings = OpenBoundaries(graph, sides, equation) if sides.is_open else None
+        self._held: Indices | None = None
+        if sides.values:
+            self._held = nodes_on(graph.domain, sides.held, graph.domain.space("P", 1))
 
     def steady(self, fluxes: Floats) -> Fluxes:
         return Fluxes(lambda _: fluxes, self.outflow_rate(fluxes), True)
@@ -86,7 +89,16 @@ class Transport:
             x.mass_balance[0] -= self._substep(
                 u, (end - start) / count, flows, bounds, fluxes.steady
             )
+            if self._held is not None:
+                x.mass_balance[0] += self._restore(self._held, u, x.array[0::2])
         x.array[0::2] = u
+
+    def _restore(self, held: Indices, u: Floats, before: Floats) -> float:
+        """Undo the flow's work on values that a wall holds, and return this rank's gain of mass."""
+        own = held[held < self._graph.owned]
+        gain = self._graph.volumes[own] @ (before[own] - u[own])
+        u[held] = before[held]
+        return float(gain)
 
     def _stage_flow(self, fluxes: Floats, t: float) -> _StageFlow:
         edges = len(self._lumped)
