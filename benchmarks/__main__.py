@@ -24,6 +24,7 @@ def main() -> None:
         scaling,
         solvers,
         spectral,
+        thermal,
         workflow,
     )
 
@@ -53,6 +54,7 @@ def main() -> None:
         solvers.cavity,
         solvers.reference,
         workflow.estimates,
+        thermal.thermal,
     ]
     known = {benchmark.__name__: benchmark for benchmark in usual + on_request}
     parser = argparse.ArgumentParser(
@@ -60,7 +62,7 @@ def main() -> None:
         description="\n".join(f"{name:12}{benchmark.__doc__}" for name, benchmark in known.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("names", nargs="*", help="the default is all but the last eight")
+    parser.add_argument("names", nargs="*", help="the default is all but the last nine")
     parser.add_argument("--share", type=float, default=1.0, help="run this share of the steps")
     parser.add_argument(
         "--rotation-mesh", type=os.path.abspath, help="a mesh file of the unit disk"

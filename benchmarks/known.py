@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyvista
 from scipy.spatial import KDTree
 from scipy.special import erfc
 
@@ -82,6 +83,7 @@ def thermal_variances(run: Any, most_half_waves: int) -> tuple[Any, Any]:
     weights = np.bincount(cells.ravel(), np.repeat(sizes / sizes.sum(), dimension + 1))
     waves = np.indices([most_half_waves + 1] * dimension).reshape(dimension, -1).T[1:]
     modes = np.prod(np.cos(np.pi * waves[:, None] * points) * np.sqrt(1 + (waves[:, None] > 0)), 2)
-    fields = np.array([run.field(t)["u"] for t in run.times[len(run.times) // 20 :]])
+    snapshots = run.record["snapshots"][len(run.times) // 20 :]
+    fields = np.array([pyvista.read(run.folder / one["file"])["u"] for one in snapshots])
     amplitudes = (fields - fields.mean()) @ (modes * weights / (dimension + 1)).T
     return np.pi**2 * (waves**2).sum(axis=1), np.mean(amplitudes**2, axis=0)

@@ -34,6 +34,7 @@ def main() -> None:
     subprocess.run(["cahnflow", "run", str(study), "--config", f"results={results}"], check=True)
     _print_table(("Case", "From", *(f"t = {t:,}" for t in PFHUB_TIMES)), _pfhub(results))
     _print_table(("Case", "Run", "Ours", "Known"), _others(results))
+    _print_table(("Case", "Ours", "Known"), _varying_terms(results))
     _print_table(("Case", "Squares", "Measure", "Ours", "Known", "Off by"), _bubbles(results))
     _print_table(("Case", "Ours", "Known"), _coupled_flows(results))
     _print_table(("Case", "Refined", "u", "Velocity", "Pressure"), _coupled_orders(results))
@@ -87,6 +88,15 @@ def _others(results: Path) -> Iterator[Row]:
             yield f"Order, up to n = {row['mesh.cells']}", _scheme(row), f"{row['l2_order']:.2f}", 2
     exponents = cahnflow.load_study(results / "coarsening")["coarsening_exponent"]
     yield "Coarsening exponent", "three seeds", ", ".join(f"{e:.2f}" for e in exponents), "⅓"
+
+
+def _varying_terms(results: Path) -> Iterator[Row]:
+    for row, _ in _runs(results, "quench"):
+        yield "Growth of a mode under χ = 2 + t", f"{row['growth']:.2f}", f"{row['known']:.2f}"
+    table = cahnflow.load_study(results / "permeable")
+    for _, row in table[table["parameters.n"] == 64].iterrows():
+        kind = "flux" if "flux" in row["boundary"] else "value"
+        yield f"Order with a given {kind}, up to n = 64", f"{row['l2_order']:.2f}", 2
 
 
 def _bubbles(results: Path) -> Iterator[Row]:

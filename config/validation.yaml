@@ -42,6 +42,35 @@ studies:
     time: {<<: *until_10000, method: sdirk2}
 
   # A small mode grows at the rate M k^2 (-F'' - kappa k^2) / Pe.
+  quench:
+    description: Under chi = 2 + t, a small mode decays and then grows by its integrated rate.
+    mesh: {shape: interval, cells: 200}
+    model: {kappa: 0.005, potential: {kind: flory-huggins, chi: "2 + t"}}
+    initial: {kind: expression, value: "0.5 + 1e-6*cos(2*pi*x)"}
+    scheme: edge-upw
+    time: {step: 0.004, end: 0.8}
+    measures:
+      growth: "(max(u) - min(u)) / 2e-6"
+      known: "exp(pi^2 * (t^2 - 0.02*pi^2*t))"
+
+  permeable:
+    description: A cubic profile decays between two walls with a given flux, or a given value.
+    mesh: {shape: rectangle, size: [1, 0.25], cells: n, pattern: parallel}
+    model:
+      kappa: 0.01
+      potential: {kind: expression, value: "u^2/2"}
+      mobility: constant
+      source: "-0.1*exp(-t) * (x^2*(3 - 2*x) + 6 - 12*x)"
+    initial: {kind: expression, value: "0.5 + 0.1*x^2*(3 - 2*x)"}
+    scheme: edge-upw
+    time: {step: "0.4/n", end: 0.2}
+    sweep:
+      boundary:
+        - flux: {left: "-0.012*exp(-t) + 5*(0.5 - u)", right: "0.012*exp(-t)"}
+        - value: {left: 0.5, right: "0.5 + 0.1*exp(-t)"}
+      parameters.n: [16, 32, 64]
+    reference: {exact: "0.5 + 0.1*exp(-t) * x^2*(3 - 2*x)"}
+
   growth:
     mesh: {shape: rectangle, size: [1, 0.025], cells: 160}
     model:

@@ -20,7 +20,7 @@ studies:
       contact_angle: {bottom: "90 - 50*x"}
     initial: {kind: circles, radius: 0.25, centres: [[0, 0]]}
     scheme: edge-upw
-    time: {step: 1e-3, end: 3, frames: 6, adaptive: true, tolerance: 3e-3, method: auto}
+    time: {step: 1e-3, end: 18, frames: 6, adaptive: true, tolerance: 3e-3, method: auto}
     measures:
       position: "integral(x*(u > 0.5)) / integral(u > 0.5)"
 

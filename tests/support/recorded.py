@@ -73,6 +73,28 @@ CASES = {
         boundary={"periodic": ["y"]},
         time={"step": 1e-3, "end": 0.01, "adaptive": True, "tolerance": 1e-3},
     ),
+    **{
+        f"{name}, varying terms and permeable walls": small_case(
+            scheme=name,
+            model={
+                "epsilon": 0.05,
+                "potential": formula("(1 + x + 9*t)*u^2*(1 - u)^2/4"),
+                "mobility": "(1 + y)*u*(1 - u)",
+            },
+            boundary={"contact_angle": {"bottom": "60 + 40*x"}, "flux": {"top": "1 - u"}}
+            | {"value": {"left": "y"} if name != "dg-upw" else {}},
+            initial=formula("x", noise=0.1),
+        )
+        for name in SCHEMES
+    },
+    **{
+        f"{name}, {method}, thermal noise": small_case(
+            scheme=name,
+            model={"epsilon": 0.05, "noise": {"temperature": 1e-6, "seed": 1}},
+            time={"step": 1e-3, "end": 5e-3, "method": method},
+        )
+        for name, method in [("edge-upw", "sdirk2"), ("edge-upw", "auto"), ("spectral", "auto")]
+    },
     "Taylor-Hood": small_case(velocity={"kind": "cavity", "element": "taylor-hood"}),
     "Gmsh disk": small_case(mesh={"shape": "disk", "h": 0.4}, velocity=formula(["y", "-x"])),
     "mesh file": small_case(mesh={"file": str(_DATA / "plate.msh")}),

@@ -69,6 +69,8 @@ def _steps_alike(case: Case, short: Time) -> bool:
     """Return whether the end time has no say in the steps, as it may if the model depends on t."""
     if not case.model.varies_with("t"):
         return True
+    if case.time.adaptive:
+        return False  # a jump in a coefficient is judged by its size in the whole run
     if case.method_traits.order == 1 and uses(case.model.potential_formula, "t"):
         return False  # Eyre's splitting is chosen for the whole run
     equations = map(Equation.of, (case, case.model_copy(update={"time": short})))

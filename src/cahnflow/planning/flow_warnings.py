@@ -42,7 +42,9 @@ def _peclet_warnings(fluid: Fluid, equation: Equation, scales: FlowScales) -> It
     share = mean * equation.kappa / fluid.width**2 / (_GOOD * speed.value * radius)
     # A drop's second mode decays by diffusion through the phases and along the interface.
     paths = (equation.mobility_at(a) + equation.mobility_at(b)) / 2 + mean * fluid.width / radius
-    rounding = 12 * paths * tension(equation.potential, equation.kappa) / ((b - a) * radius) ** 2
+    rounding = (
+        12 * paths * tension(equation.potentials[0], equation.kappa) / ((b - a) * radius) ** 2
+    )
     too_much = share > _MOST or (share > _ALWAYS_HARMLESS and rounding > _ROUNDING * speed.value)
     too_little = share < _LEAST and speed.is_reached and fluid.beta
     if not (too_much or too_little):

@@ -37,7 +37,7 @@ def interface_warnings(run: PlannedRun) -> Iterator[Notice]:
     raised = f"model.{key}"
     if case.has_coupled_flow:
         factor *= _CELLS_IN_FLOW / needed
-        advice = f" A flow that feels the phases is accurate with {_CELLS_IN_FLOW:g}."
+        advice = f" A coupled flow is accurate with {_CELLS_IN_FLOW:g}."
         value = getattr(case.model, key) * factor ** (2 if case.model.kappa else 1)
         raised += f" to {value:.2g}"
     h = _rounded_down(size.h / factor)

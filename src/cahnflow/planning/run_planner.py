@@ -14,6 +14,7 @@ from cahnflow.config.physics.checks import check_physics
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.consistency import check_case, check_reference
 from cahnflow.config.settings.coupled_flow import PAIRS, CoupledFlow
+from cahnflow.config.settings.mesh import Shape
 from cahnflow.config.settings.parameters import read_parameters
 from cahnflow.config.settings.schemes import REGISTERED, WeakFormSettings
 from cahnflow.config.settings.section import (
@@ -179,6 +180,8 @@ def _table_value(case: Case, key: str, settings: dict[str, Any]) -> Any:
         for pair in section.keys() & PAIRS:
             if not isinstance(given.get(pair), list | tuple):
                 section[pair] = section[pair][0]
+    if key == "mesh.origin" and isinstance(section, Shape):
+        return section.offset[0] if section.dimension == 1 else _plain(section.offset)
     for part in inner.split(".", 1) if inner else ():
         section = section.get(part) if isinstance(section, dict) else getattr(section, part, None)
     if key == "model.mobility" or key.startswith(_FORMULAS_BY_SIDE):

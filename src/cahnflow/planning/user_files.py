@@ -45,8 +45,13 @@ class UserFiles:
                 if facts["misread"] is None:
                     section = _mark_if_misread(case, name, section)
                 if name == "mesh" and case.model.varies_with("xyz"):
-                    points = tuple(map(tuple, facts["inner_points"]))
-                    section = section.model_copy(update={"inner_points": points})
+                    places = {
+                        "inner_points": facts["inner_points"],
+                        "bounds": facts["size"]["bounds"],
+                    }
+                    section = section.model_copy(
+                        update={key: tuple(map(tuple, rows)) for key, rows in places.items()}
+                    )
                 case = case.model_copy(update={name: section})
                 size = size or _MESH_SIZE.validate_python(facts["size"])
                 notes += [f"{Path(section.file).name} {note}" for note in facts["notes"]]

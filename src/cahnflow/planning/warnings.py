@@ -8,6 +8,9 @@ from cahnflow.config.parsing.formulas import names_in
 from cahnflow.config.physics.description import name_of_rates
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.margins import BOUNDS_MARGIN, TIME_ERROR_WARNING
+from cahnflow.config.physics.mobility import sampled_peak, vanishes_at_ends
+from cahnflow.config.physics.potential import phases
+from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.consistency import initial_noise_differs
 from cahnflow.config.settings.measures import names_used
 from cahnflow.config.settings.parameters import formulas_in
@@ -117,6 +120,8 @@ def warnings_about(plan: Plan, key: str) -> Iterator[Notice]:
     yield from _periodicity_warnings(run.size)
     yield from interface_warnings(run)
     yield from noise_warnings(case)
+    if case.model.varies_with("xyzt"):
+        yield from _varying_model_warnings(case, Equation.of(case))
     if case.scheme.sensitive_to_mesh_pattern and case.model.mobility != "none":
         yield from _mesh_warnings(run.size, case.scheme.name)
     if (stored := plan.catalogue.run(run)) and stored.record["status"] == "ok":
@@ -127,6 +132,24 @@ def warnings_about(plan: Plan, key: str) -> Iterator[Notice]:
         yield from series_warnings(run, stored.record)
         if case.model.source or case.boundary.flux:
             yield from _bound_warnings(Equation.of(case), stored.record)
+
+
+def _varying_model_warnings(case: Case, equation: Equation) -> Iterator[Notice]:
+    """Yield what the samples of a model that varies suggest, though they cannot prove it."""
+    if case.boundary.is_wetting and not any(map(phases, equation.potentials)):
+        text = "model.potential seems never to have two phases, so the contact angle has no effect"
+        yield Notice("one phase", 0, f"{text}. Fix the potential or the range.")
+    if equation.mobility and not equation.degenerate and not all(equation.singular_ends):
+        shapes = equation.mobility.at_samples(equation.region.samples)
+        peak = max(map(sampled_peak, shapes))
+        if peak and all(vanishes_at_ends(shape, peak) for shape in shapes):
+            yield Notice(
+                "unproved bounds",
+                0,
+                "model.mobility seems to vanish at both ends of the range, but its formula does "
+                "not show that it does so everywhere, so the bounds are not kept. If they should "
+                "be, write it with a factor that vanishes, such as u*(1 - u).",
+            )
 
 
 def _bound_warnings(equation: Equation, record: dict[str, Any]) -> Iterator[Notice]:

@@ -51,6 +51,13 @@ def explicit_scheme(mesh, periodic=(), **sections):
         ("structured", (0, 1), {"mobility": "constant"}, {}),
         ("2D", (), {"mobility": "u*(1 - u)*exp(u)"}, {"contact_angle": {"left": 50}}),
         ("3D", (), {"mobility": "1 + u^2", "source": "x*z - sqrt(u)*cos(y + t)"}, {}),
+        (
+            "structured",
+            (0,),
+            {"mobility": "u*(1 - u)*(2 + sin(9*x)*y)"},
+            {"flux": {"top": "x - u"}},
+        ),
+        ("3D", (), {"potential": formula("(x + t)*u^4"), "mobility": "z"}, {"flux": {"all": "u"}}),
         ("distorted", (), {"potential": formula("cos(2*pi*u) + u^2.5"), "source": "sin(x)"}, {}),
     ],
 )

@@ -98,18 +98,24 @@ def test_residual_and_jacobian_equal_the_definition(dimension, mobility, options
     [
         *[(name, "eyre", "quartic") for name in SCHEMES],
         *[(name, "sdirk2", "quartic") for name in SCHEMES[1:]],
-        *[(name, "eyre", {"kind": "flory-huggins", "chi": 3}) for name in ("dg-upw", "edge-upw")],
+        *[
+            (name, "eyre", {"kind": "flory-huggins", "chi": "3 + x"})
+            for name in ("dg-upw", "edge-upw")
+        ],
     ],
     ids=str,
 )
 def test_the_jacobian_has_the_source_the_walls_and_the_open_sides(name, method, potential):
     rng, domain = np.random.default_rng(1), Domain(random_mesh(1, 2, 3), MPI.COMM_SELF)
-    model = {"kappa": 0.01, "potential": potential, "mobility": "(u*(1-u))^2", "source": "x*u^2"}
+    model = {"kappa": 0.01, "potential": potential, "source": "x*u^2"}
+    model["mobility"] = "(u*(1-u))^2 * (1 + x*u)"
+    walls = {"contact_angle": {"all": "50 + 9*x"}, "flux": {"top": "x - u^2"}}
+    walls["value"] = {} if name == "dg-upw" else {"bottom": "x"}
     scheme = scheme_on(
         domain,
         scheme=name,
         model=model,
-        boundary={"contact_angle": {"all": 50}, "inflow": {"left": 0.2}, "outflow": ["right"]},
+        boundary=walls | {"inflow": {"left": 0.2}, "outflow": ["right"]},
         time={"step": DT, "end": 1, "method": method},
     )
     scheme.set_step(DT, np.tile([1.0, 0.0], (len(domain.local.cells), 6, 1)))

@@ -205,3 +205,32 @@ def test_a_flux_that_loses_its_value_is_named(solve, method):
     )
     assert run.status == "diverged"
     assert "boundary.flux.left is not a number" in run.record["divergence"]["reason"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["sdirk2", "chebyshev", "eyre"])
+def test_adaptive_steps_pass_a_jump_in_a_held_value(solve, method):
+    def run(**time):
+        return solve(
+            mesh=LINE | {"cells": 40},
+            boundary={"value": {"left": "0.1 + 0.02*(t > 0.3)"}},
+            initial=formula(0.1),
+            scheme="edge-upw",
+            time={"step": 1e-3, "end": 1, "method": method} | time,
+        )
+
+    assert_balanced(adaptive := run(adaptive=True))
+    assert adaptive.record["net_inflow"] == pytest.approx(run().record["net_inflow"], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_run_in_small_units_is_not_steady_before_a_pulse_of_flux(solve):
+    run = solve(
+        mesh=LINE | {"size": 1e-9},
+        model={"epsilon": 3e-11, "mobility": 1e-18},
+        boundary={"flux": {"left": "1e-9*(0.6105 < t < 0.6205)"}},
+        initial=formula(0.1),
+        scheme="edge-upw",
+        time={"step": 1e-3, "end": 1, "steady": 1e-3},
+    )
+    assert run.record["net_inflow"] == pytest.approx(1e-11, rel=0.02, abs=0)

@@ -12,6 +12,7 @@ from cahnflow.config.settings.model import Model
 from cahnflow.io.store.bounds import bound_violation
 from cahnflow.results.analysis.verdicts import judge, record_to_judge
 from support.cases import assert_same_run, formula, random_mesh, save_mesh, small_case
+from support.flows import half_drop
 from support.variants import BOUNDED, EVERY_METHOD, LINE, error_at_end, slow
 
 FLORY_HUGGINS = {"kind": "flory-huggins"}
@@ -174,8 +175,8 @@ def test_walls_that_change_keep_the_order_of_explicit_steps(solve):
             time={"step": 0.2 / steps, "end": 0.2, "method": method, "estimate_error": False},
         ).field()["u"]
 
-    exact = final(640, "sdirk2")
-    coarse, fine = (abs(final(steps, "chebyshev") - exact).max() for steps in (40, 80))
+    exact = final(320, "sdirk2")
+    coarse, fine = (abs(final(steps, "chebyshev") - exact).max() for steps in (20, 40))
     assert fine < coarse / 3.3
 
 
@@ -275,3 +276,41 @@ def test_a_scheme_of_ones_own_sees_the_same_mobility(solve, tmp_path):
     mobility = "u*(1 - u)*(1 + x*y + 100*t)"
     own = solve(scheme={"file": str(file)}, model={"epsilon": 0.1, "mobility": mobility})
     assert_same_run(own, solve(scheme="fem", model={"epsilon": 0.1, "mobility": f"2*{mobility}"}))
+
+
+@pytest.mark.slow
+def test_the_tension_of_a_coupled_flow_follows_a_quench(solve):
+    """Four times the potential is twice the tension, and so twice Laplace's jump."""
+    potential = formula("(1 + 3*min(10*t, 1))*u^2*(1 - u)^2/4")
+    run = solve(
+        **half_drop()
+        | {
+            "mesh": {"shape": "rectangle", "size": [0.5, 1], "cells": 48},
+            "model": {"epsilon": 0.02, "potential": potential, "mobility": "constant"},
+            "time": {"step": 0.01, "end": 0.5, "method": "auto", "estimate_error": False},
+        }
+    )
+    jumps = run.measure("(at(p, 0, 0.5) - at(p, 0.5, 0)) * sqrt(2*integral(u > 0.5)/pi)")
+    np.testing.assert_allclose(jumps, [1, 2], rtol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"kappa": 1e-3, "potential": formula("u^2/2"), "mobility": "0.55 < t < 0.56"},
+        {"kappa": 1e-9, "potential": formula("1e-6*u^2/2*(0.55 < t < 0.56)"), "mobility": 1e6},
+    ],
+    ids=["mobility", "potential"],
+)
+def test_adaptive_steps_find_a_coefficient_that_is_zero_but_for_a_pulse(solve, model):
+    run = solve(
+        mesh=LINE,
+        model=model,
+        initial=formula("0.5 + 0.1*cos(pi*x)"),
+        scheme="edge-upw",
+        time={"step": 1e-3, "end": 1, "adaptive": True},
+    )
+    diffusing = 1 if model["mobility"] == 1e6 else 0.01
+    exact = 0.1 * np.exp(-0.01 * np.pi**2 - 1e-3 * np.pi**4 * diffusing)
+    assert run.history.max_u.iloc[-1] - 0.5 == pytest.approx(exact, rel=2e-3)

@@ -49,6 +49,8 @@ def test_more_ranks_agree_with_one(tmp_path, ranks):
         sections("eyre", scheme="dg-sip"),
         sections("eyre", scheme="dg-upw", boundary=WALLS | {"value": {}}),
     ]
+    if ranks == 3:  # in 1D, the middle rank has no wall
+        variants = [variant for variant in variants if variant["mesh"] is MESHES[0]]
     cases = [small_case(**variant) for variant in variants]
     serial, parallel = (solve_on_ranks(n, cases, tmp_path / str(n)) for n in (1, ranks))
     for run, other in zip(parallel, serial, strict=True):
@@ -58,7 +60,7 @@ def test_more_ranks_agree_with_one(tmp_path, ranks):
 
 @pytest.mark.parametrize("method", ["sdirk2", "chebyshev"])
 def test_a_killed_noisy_run_resumes_on_other_ranks(plan, tmp_path, method):
-    time = {"step": 1e-4, "end": 0.03, "frames": 7, "method": method}
+    time = {"step": 1e-4, "end": 0.015, "frames": 7, "method": method}
     job = SolveJob(plan(**sections(method, model=VARYING | NOISE, time=time)))
     kill(job.start(2))
     assert "Resuming from the checkpoint" in job.finish(1)

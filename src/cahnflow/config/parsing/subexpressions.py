@@ -9,6 +9,8 @@ from typing import Any
 from cahnflow.config.parsing.formulas import names_in, parse, walk
 from cahnflow.config.parsing.scalars import on_extended_reals
 
+_POLE = object()  # an infinity whose sign is unknown
+
 
 @lru_cache(maxsize=1024)
 def factor_out(
@@ -51,8 +53,12 @@ def is_zero(formula: str, numbers: dict[str, float], round_off: float) -> bool:
                 is_sum = name in ("add", "subtract")
                 size = max(map(abs, operands)) if is_sum else name in ("sin", "cos")
                 return 0.0 if abs(value) <= round_off * size < math.inf else value
-            case "divide" if a == 0:
+            case "divide" if a == 0 or b in (math.inf, -math.inf, _POLE):
                 return 0.0
+            case "divide" if b == 0:
+                return _POLE
+            case "add" | "subtract" if _POLE in operands or math.inf in operands:
+                return _POLE
             case "subtract" if a == b:
                 return 0.0
             case "multiply" if 1 in operands:

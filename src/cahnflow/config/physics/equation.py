@@ -7,13 +7,13 @@ and m in any user's units.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from statistics import fmean
 
 from cahnflow.config.physics.margins import BOUNDS_MARGIN
 from cahnflow.config.physics.mobility import scale_mobility, scale_varying_mobility
 from cahnflow.config.physics.potential import interface_width, singular_ends
-from cahnflow.config.physics.samples import ORIGIN, Sample, samples_of
+from cahnflow.config.physics.region import ANYWHERE, Region, region_of
 from cahnflow.config.physics.terms import SAMPLES, Term, inner_values
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.model import MOBILITIES, Model, PotentialFormula, Quartic
@@ -66,18 +66,18 @@ def _refuse_extreme_scales(model: Model) -> None:
 class Equation:
     """The coefficients and terms of a model's equation, scaled so that û lies in [0, 1].
 
-    Any term may depend on x, y, z and t. The `samples` then set its scale.
+    Any term may depend on x, y, z and t. The samples of the `region` then set its scale.
     """
 
     def __init__(
         self,
         model: Model,
         parameters: Mapping[str, float],
-        samples: Sequence[Sample] = (ORIGIN,),
+        region: Region = ANYWHERE,
         fluxes: Mapping[str, str] | None = None,
     ) -> None:
         _refuse_extreme_scales(model)
-        self.samples = samples
+        self.region = region
         self.model, self.range = model, model.range
         self.low, self.span = model.range[0], model.range[1] - model.range[0]
         self.given_epsilon = (model.epsilon or math.sqrt(model.kappa or 0)) * self.span
@@ -106,7 +106,7 @@ class Equation:
         if model.mobility not in MOBILITIES:
             given = Term.of_user(model.mobility, self.range, parameters)
             strength, self.degenerate, self.mobility = (
-                scale_varying_mobility(given, self.range, samples)
+                scale_varying_mobility(given, self.range, region)
                 if given.uses("xyzt")
                 else scale_mobility(given, self.range)
             )
@@ -125,12 +125,12 @@ class Equation:
 
     @classmethod
     def of(cls, case: Case) -> "Equation":
-        return cls(case.model, case.parameters, samples_of(case), case.boundary.flux)
+        return cls(case.model, case.parameters, region_of(case), case.boundary.flux)
 
     @property
     def potentials(self) -> list[Term]:
         """The potential as a function of u alone at each sample, or just once if it is uniform."""
-        return self.potential.at_samples(self.samples)
+        return self.potential.at_samples(self.region.samples)
 
     @property
     def has_constant_mobility(self) -> bool:
@@ -181,7 +181,9 @@ class Equation:
         u = min(max(u, BOUNDS_MARGIN), 1 - BOUNDS_MARGIN)
         if not self.mobility:
             return self.diffusivity * (u * (1 - u) if self.degenerate else 1.0)
-        return self.diffusivity * fmean(m.at(u) for m in self.mobility.at_samples(self.samples))
+        return self.diffusivity * fmean(
+            m.at(u) for m in self.mobility.at_samples(self.region.samples)
+        )
 
     def check_start(self, low: float, high: float) -> float:
         """Check initial values, and return the single-precision overshoot to clip, or zero."""

@@ -38,16 +38,16 @@ def viscous_limit(change_in_cell: float) -> float:
 
 
 class Fluid:
-    """The coefficients of a coupled flow, for the scaled û and m."""
+    """The coefficients of a coupled flow, for the scaled û and m, with the phases at t = 0."""
 
     def __init__(self, settings: CoupledFlow, equation: Equation) -> None:
         self.settings, self._equation = settings, equation
-        wells = phases(equation.potential)
+        wells = phases(first := equation.potentials[0])
         assert wells
         self.phases = wells
         """The û of the two phases."""
-        self.beta = settings.surface_tension / tension(equation.potential, equation.kappa)
-        self.width = interface_width(equation.potential, equation.kappa)
+        self.beta = settings.surface_tension / tension(first, equation.kappa)
+        self.width = interface_width(first, equation.kappa)
         self._slope = (wells[1] - wells[0]) / self.width
 
     @property
@@ -66,9 +66,12 @@ class Fluid:
         decay *= sum(self.settings.viscosity) / 2
         return 1 + 0.8 * decay / (decay + 9 * self.stress) if decay else 1.0
 
-    def common_tangent(self, u: Any) -> Any:
-        """Return the line that touches F at both phases, at a number or an array."""
-        (a, b), potential = self.phases, self._equation.potential
+    def common_tangent(self, u: Any, t: float) -> Any:
+        """Return the line that touches F at both phases, or None if F has only one at that time."""
+        potential = self._equation.potential.fixed({"t": t})
+        if not (wells := phases(potential)):
+            return None
+        a, b = wells
         slope = (potential.at(b) - potential.at(a)) / (b - a)
         return potential.at(a) + slope * (u - a)
 

@@ -7,7 +7,6 @@ bisection then looks there for a value that proves it.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,10 +15,8 @@ from numpy.typing import NDArray
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.intervals import Interval, enclose
-from cahnflow.config.parsing.scalars import value_at
 from cahnflow.config.parsing.subexpressions import factor_out
-from cahnflow.config.physics.equation import Equation
-from cahnflow.config.physics.samples import samples_of
+from cahnflow.config.physics.coefficient_scales import CoefficientScales
 from cahnflow.config.settings.case import Case, VelocityFormula
 from cahnflow.config.settings.coupled_flow import CoupledFlow
 from cahnflow.config.settings.parameters import time_dependent_formulas
@@ -33,7 +30,6 @@ _SMOOTH = 0.1  # the departure from a parabola that is ignored, relative to the 
 _MOST_BISECTIONS = 40
 _MOST_PIECES = 64  # unresolved subintervals per node; with more, the step is too long
 _COEFFICIENTS = "model.potential", "model.mobility", "boundary.contact_angle", "boundary.value"
-_QUARTIC_CURVATURE = 0.25  # the size of F'' in the middle, to which potentials are scaled
 _SETTLED = 1e-6  # of a coefficient, which may still change by so much in a steady state
 _QUARTERS = np.linspace(0, 1, 5)[:, None]
 
@@ -48,8 +44,7 @@ class Forcing:
         self._case, self._h, self._extent = case, h, extent
         self._formulas = [*_watched_formulas(case)]
         self._coordinates = {"z": 0.0, "y": 0.0} | dict(zip("xyz", points.T, strict=False))
-        self._count = len(points)
-        self._scale = cache(partial(_scale, case))
+        self._count, self._scales = len(points), CoefficientScales(case)
 
     def __bool__(self) -> bool:
         return bool(self._formulas)
@@ -63,9 +58,8 @@ class Forcing:
             for key, formula in self._formulas:
                 search = _PulseSearch(formula, variables, start, end)
                 if key.startswith(_COEFFICIENTS):
-                    weight = min((end - start) * self._relaxation_rate, 1) / self._scale(
-                        key, formula
-                    )
+                    share = min((end - start) * self._scales.relaxation_rate, 1)
+                    weight = share / self._scales.of(key, formula)
                 else:
                     weight = (end - start) * self._rate(key, Interval(start, end))
                 if weight:
@@ -83,6 +77,7 @@ class Forcing:
             # Each node is followed by itself, so that the ranks do not matter.
             points = np.column_stack(np.broadcast_arrays(*(self._coordinates[x] for x in "xyz")))
             part = Forcing(self._case, points[rough], self._h, self._extent)
+            part._scales = self._scales
             middle = len(times) // 2
             for half in (times[: middle + 1], times[middle:]):
                 for found in part.missed_by_steps(half, u[rough], negligible):
@@ -99,15 +94,10 @@ class Forcing:
                 for part in factor_out(formula, "t", "u")[1].values():
                     with np.errstate(all="ignore"):
                         low, high = enclose(part, variables, formulas.on_arrays)
-                        changing |= ~np.less_equal(high - low, _SETTLED * self._scale(key, part))
+                        changing |= ~np.less_equal(
+                            high - low, _SETTLED * self._scales.of(key, part)
+                        )
         return changing
-
-    @cached_property
-    def _relaxation_rate(self) -> float:
-        """The rate M F''² / (κ Pe) at which the phases answer a change in a coefficient."""
-        equation = Equation.of(self._case)
-        curvature = max(abs(potential.at(0.5, 2)) for potential in equation.potentials)
-        return equation.mobility_at(0.5) * max(curvature, _QUARTIC_CURVATURE) ** 2 / equation.kappa
 
     def _rate(self, key: str, times: Interval) -> float:
         """Return the rate of change of û per unit of a formula's value."""
@@ -137,16 +127,6 @@ def _watched_formulas(case: Case) -> Iterator[tuple[str, str]]:
         is_term = key.startswith(("model.potential", "model.mobility"))
         for part in factor_out(formula, "t", "u")[1].values() if is_term else [formula]:
             yield key, part
-
-
-def _scale(case: Case, key: str, formula: str) -> float:
-    """Return the change in a coefficient's formula that counts as a change of order one."""
-    if key.startswith("boundary.contact_angle"):
-        return 90.0
-    if key.startswith("boundary.value"):
-        return case.model.range[1] - case.model.range[0]
-    values = (value_at(formula, case.parameters | sample) for sample in samples_of(case))
-    return max(filter(math.isfinite, map(abs, values)), default=0.0) or 1.0
 
 
 def _given_components(case: Case) -> Sequence[str]:

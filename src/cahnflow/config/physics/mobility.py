@@ -1,14 +1,13 @@
 """The scale and the degeneracy of a mobility that the user gives as a formula."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.intervals import EVERYWHERE, Interval
 from cahnflow.config.parsing.subexpressions import is_zero
-from cahnflow.config.physics.samples import Sample
+from cahnflow.config.physics.region import Region
 from cahnflow.config.physics.terms import SAMPLES, Term, inner_values
 from cahnflow.config.settings.section import KeyedError
 
@@ -43,23 +42,33 @@ def scale_mobility(given: Term, ends: tuple[float, float]) -> ScaledMobility:
 
 
 def scale_varying_mobility(
-    given: Term, ends: tuple[float, float], samples: Sequence[Sample]
+    given: Term, ends: tuple[float, float], region: Region
 ) -> ScaledMobility:
     """Scale a mobility that depends on the place or the time, by a power of two.
 
     It is degenerate only if its formula shows that it vanishes at both ends everywhere.
     """
     peak = 0.0
-    for fixed in given.at_samples(samples):
+    for fixed in given.at_samples(region.samples):
         fixed.require_values("model.mobility", ends)
         _refuse_negative(fixed, own := _peak(fixed), ends)
         peak = max(peak, own)
-    degenerate = all(
-        is_zero(given.formula, dict(given.numbers, u=u), _ROUND_OFF) for u in (0.0, 1.0)
-    )
-    strength = 2.0 ** math.ceil(math.log2((4 * peak if degenerate else peak) or 1))
+    if not peak:  # it is a pulse or a spot that the samples miss
+        bound = given.enclose(
+            u=Interval(0.25, 0.75), t=Interval(0.0, region.end), **region.box
+        ).high
+        peak = bound if 0 < bound < math.inf else 1.0
+    degenerate = all(_vanishes_everywhere(given, u, region) for u in (0.0, 1.0))
+    strength = 2.0 ** math.ceil(math.log2(4 * peak if degenerate else peak))
     shape = given.within("max(f, 0) * _per_peak", _per_peak=1 / strength)
     return ScaledMobility(strength, degenerate, shape)
+
+
+def _vanishes_everywhere(mobility: Term, u: float, region: Region) -> bool:
+    """Return whether algebra or intervals show a mobility to be zero at u, at any time."""
+    if is_zero(mobility.formula, dict(mobility.numbers, u=u), _ROUND_OFF):
+        return True
+    return mobility.enclose(u=u, t=Interval(0.0, math.inf), **region.box) == (0, 0)
 
 
 def sampled_peak(mobility: Term) -> float:

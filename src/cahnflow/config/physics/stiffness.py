@@ -59,7 +59,8 @@ def sampled_coefficients(equation: Equation) -> tuple[float, float]:
     """Return the largest mobility and the largest F'' at the equation's samples."""
     mobility, potential = equation.mobility, equation.potential
     terms = {
-        Coefficients(potential.fixed(s), mobility and mobility.fixed(s)) for s in equation.samples
+        Coefficients(potential.fixed(s), mobility and mobility.fixed(s))
+        for s in equation.region.samples
     }
     mobilities, curvatures = zip(
         *(largest_coefficients(equation, one) for one in terms), strict=True

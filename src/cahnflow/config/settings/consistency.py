@@ -102,15 +102,14 @@ def _check_coupled_flow(case: Case, flow: CoupledFlow, dimension: int) -> None:
         able = schemes_where(lambda kind: kind.takes_coupled_flow)
         raise KeyedError(
             "scheme",
-            f"a {flow.kind} flow feels the phases, and {_scheme_of(case)} takes only a "
+            f"a {flow.kind} flow is coupled to the phases, and {_scheme_of(case)} takes only a "
             f"flow that is given. Set scheme: {able}.",
         )
-    if formulas.uses_any(case.model.potential_formula, "xyzt"):
+    if formulas.uses_any(case.model.potential_formula, "xyz"):
         raise KeyedError(
             "model.potential",
-            f"a {flow.kind} flow has one velocity.surface_tension, which a potential that varies "
-            "would change. Use velocity.kind: none, or a flow that is given. The mobility and "
-            "contact angles may vary in any flow.",
+            f"one that varies in space would act on a {flow.kind} flow as an outside force. Let "
+            "it depend on u and t alone, or use velocity.kind: none, or a flow that is given.",
         )
     if dimension == 1:
         raise KeyedError(

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Set
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from cahnflow.config.settings.files import FieldFile
 from cahnflow.config.settings.section import (
@@ -57,7 +57,7 @@ class Circles(Start):
     """An initial condition of circular or spherical drops."""
 
     kind: Literal["circles"]
-    radius: Annotated[float | tuple[float, ...], _RADII] = 0.2
+    radius: Annotated[float | tuple[float, ...], _RADII, PlainSerializer(lambda x: x)] = 0.2
     """The radius of all the circles, or a list with the radius of each."""
     centres: tuple[Annotated[tuple[Real, ...], listed(Real)], ...] = Field(min_length=1)
     """The centre of each circle or sphere."""

@@ -110,6 +110,8 @@ class MeshFile(FromFile):
     """The names for which release 0a2c63d took another part of the boundary."""
     inner_points: SkipJsonSchema[tuple[tuple[float, ...], ...]] = ()
     """A few points within the mesh, which the planner sets if the model varies in space."""
+    bounds: SkipJsonSchema[tuple[tuple[float, float], ...]] = ()
+    """The least and the greatest coordinate along each axis, which it sets with them."""
 
 
 type MeshSettings = Block | Round | MeshFile

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from cahnflow.config.parsing import formulas
 from cahnflow.config.parsing.text import fold
 from cahnflow.config.settings.section import (
+    Coefficient,
     Formula,
     KeyedError,
     NonNegative,
@@ -16,7 +17,7 @@ from cahnflow.config.settings.section import (
     Whole,
     fold_keys,
     or_formula,
-    read_formula,
+    read_coefficient,
 )
 from cahnflow.config.settings.tagged_union import TaggedUnion
 from cahnflow.core.errors import InputError
@@ -56,7 +57,7 @@ class FloryHuggins(PotentialSettings):
 
 class PotentialFormula(PotentialSettings):
     kind: Literal["expression"]
-    value: Formula
+    value: Coefficient
     """The free energy density, as a formula in u, x, y, z and t."""
 
 
@@ -67,7 +68,7 @@ def _read_mobility(given: Any) -> str:
         return fold(given)
     if not isinstance(given, str | int | float):
         raise InputError(f"write a number, a formula, or one of: {', '.join(MOBILITIES)}.")
-    formula = read_formula(given)
+    formula = read_coefficient(given)
     return {"0": "none", "1": "constant"}.get(formula, formula)
 
 

@@ -32,6 +32,7 @@ INTERNAL_KEYS = {
     "misread",
     "misread_sides",
     "inner_points",
+    "bounds",
     "discontinuous",
     "conservative",
 }
@@ -74,6 +75,16 @@ def read_formula(value: Any) -> str:
     return formulas.normalise(str(value))
 
 
+def read_coefficient(value: Any) -> str:
+    """Return the formula of a coefficient, in which T would more likely be a temperature than t."""
+    if isinstance(value, str) and re.search(r"(?<![\w.])T(?!\w)", value):
+        raise InputError(
+            "names have no letter case, so T would be the time t. Write t for the time, and give "
+            "a temperature another name under 'parameters', such as temp."
+        )
+    return read_formula(value)
+
+
 def is_formula(value: Any) -> bool:
     """Return whether a value is text that is not meant as a plain number."""
     try:
@@ -105,7 +116,7 @@ def or_formula(kind: Any) -> PlainValidator:
 
     def read(value: Any, info: ValidationInfo) -> float | str:
         if is_formula(value) and formulas.names_in(read_formula(value)) & {*formulas.VARIABLES}:
-            return read_formula(value)
+            return read_coefficient(value)
         return read_as(kind, value, info)
 
     return PlainValidator(read, json_schema_input_type=kind | str)
@@ -129,6 +140,7 @@ NonNegative = Annotated[Real, Field(ge=0)]
 Count = Annotated[int, Field(gt=0), _NUMERIC]
 Whole = Annotated[int, Field(ge=0), _NUMERIC]
 Formula = Annotated[str, BeforeValidator(read_formula), _TEXT_OR_NUMBER]
+Coefficient = Annotated[str, BeforeValidator(read_coefficient), _TEXT_OR_NUMBER]
 
 
 class Section(BaseModel):

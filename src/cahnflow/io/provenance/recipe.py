@@ -1,10 +1,12 @@
 """The inputs that decide a run's numbers: its settings, and the code's edition at each stage."""
 
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from cahnflow.config.settings.boundary import ALL, WALL_ROLES
 from cahnflow.config.settings.case import Case
 from cahnflow.config.settings.identity import settings_digest
 from cahnflow.config.settings.mesh import Block
@@ -51,6 +53,8 @@ class Recipe(BaseModel):
             ]
             if boundary.periodic or boundary.is_open:
                 flow += [boundary.periodic, sorted(boundary.inflow), boundary.outflow]
+            if ALL in (*boundary.inflow, *boundary.outflow):  # which is what no other entry names
+                flow += sorted({name for _, name in boundary.sides_under(*chain(*WALL_ROLES))})
             velocity_key = _with_edition(settings_digest(*flow), edition_of("velocity", case))
         return cls.model_construct(
             key=f"{case.scheme.name}-{settings_digest(case)}",

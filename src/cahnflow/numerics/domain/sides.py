@@ -57,6 +57,9 @@ class Sides:
         self.values = {name: (permeable[name], formula) for name, formula in boundary.value.items()}
         self.held: Mask = np.any([none, *(permeable[name] for name in boundary.value)], axis=0)
         """The facets on which u has a given value."""
+        for role, name in boundary.sides_under(*WALL_ROLES[1]):
+            if name == ALL and not domain.total(permeable[ALL]):
+                raise InputError(f"boundary.{role}: no wall is left for '{ALL}'. Leave it out.")
         self.lets_mass_through = boundary.lets_mass_through
         of_flow = [("velocity.sides", name) for name in case.sides_of_flow]
         self.of_flow = self._assign_facets(of_flow, groups, walls)

@@ -178,7 +178,7 @@ class FlowSystem:
             pattern.cells, pattern.places, terms, history, unit, blocks.ravel(), load
         )
         if self._scheme.sides.is_open:
-            self._add_open_sides(x, ahead, load)
+            self._add_open_sides(x, t, ahead, load)
         if not self.conditions.has_outlet:
             softness = unit * TRACE / (viscosity + reaction * self._extent**2)
             # It acts on the pressure's change, so that a steady flow loses no volume to it.
@@ -190,7 +190,7 @@ class FlowSystem:
         fill(self._matrix, blocks)
         return given
 
-    def _add_open_sides(self, x: State, ahead: Floats, load: Floats) -> None:
+    def _add_open_sides(self, x: State, t: float, ahead: Floats, load: Floats) -> None:
         """Add the flux through open sides, and the traction on the outlet, at the own vertices."""
         blocks, diagonal, owned = self._blocks, self.pattern.diagonal, self._graph.owned
         opening, outlet = self.conditions.opening, self.conditions.outlet
@@ -200,7 +200,9 @@ class FlowSystem:
         at, normals, (low, high) = outlet.vertices[own], outlet.normals[own], self.material.density
         u, mu = x.array[2 * at], x.array[2 * at + 1]
         # Each phase is free of traction, while an interface's tension carries on outside.
-        outside = self._fluid.beta * (self._fluid.common_tangent(u) - u * mu)
+        if (bulk := self._fluid.common_tangent(u, t)) is None:
+            bulk = self._scheme.potential.density(u)
+        outside = self._fluid.beta * (bulk - u * mu)
         blocks[diagonal[at], :-1, -1] -= self._pressure_unit * normals
         load[at, :-1] -= outside[:, None] * normals
         # A backflow must bring in no kinetic energy, or it could feed itself.

@@ -83,7 +83,7 @@ class DgSipScheme(NodalScheme):
         if not (local := self._facet_mobility.local):
             return
         equation = self.equation
-        bounds = local.bounds(0, equation.samples[-1]["t"], self.domain)
+        bounds = local.bounds(0, equation.region.end, self.domain)
         peak = largest_coefficients(equation, Coefficients(equation.potentials[0], bounds))[0]
         needed = default_penalty(self.domain.dimension, self.u_degree) * peak / _ROUGH_PEAK
         if penalty < needed < math.inf:

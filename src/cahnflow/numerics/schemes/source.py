@@ -1,5 +1,7 @@
 """A rate s(x, t, u) at some nodes of u: the source term, or the flux into a wall."""
 
+from mpi4py import MPI
+
 import numpy as np
 
 from cahnflow.config.physics.equation import Equation
@@ -62,11 +64,13 @@ class Source:
             nodes, _, derivatives[nodes] = self._chord(u, end)
         return np.where(np.isfinite(derivatives) & (dt * derivatives < 1), derivatives, 0.0)
 
-    def check_start(self, u: Floats) -> None:
-        if not (finite := np.isfinite(self.values(u))).all():
+    def check_start(self, u: Floats, comm: MPI.Comm) -> None:
+        """Refuse a rate that has no value at the start, on any rank."""
+        undefined = self.points[np.flatnonzero(~np.isfinite(self.values(u)))[:1]]
+        for point in np.concatenate(comm.allgather(undefined)):
             raise InputError(
-                f"{self.key}: at the start it is NaN or infinite at "
-                f"{format_point(self.points[finite.argmin()])}. Fix the formula."
+                f"{self.key}: at the start it is NaN or infinite at {format_point(point)}. Fix "
+                "the formula."
             )
 
     def _chord(self, u: Floats, end: int) -> tuple[np.ndarray, Floats, Floats]:

@@ -38,7 +38,7 @@ def eyre_stabiliser(equation: Equation, local: LocalTerm, domain: Domain) -> flo
     values = np.linspace(0, 1, 257)
     if not equation.potential.uses("xyzt"):
         return stabiliser(equation.singular_ends, local.compiled(2)(values).tolist())
-    times = np.linspace(0, equation.samples[-1]["t"], _TIMES if local.term.uses("t") else 1)
+    times = np.linspace(0, equation.region.end, _TIMES if local.term.uses("t") else 1)
     curvatures: list[float] = []
     for start, end in pairwise([0.0, *times]):
         term = local.bounds(start, end, domain)

@@ -105,7 +105,7 @@ class Walls:
             self._rule.lumped(self._space)[self.nodes] if self._angles_change else self._now.weights
         )
         times = (
-            {sample["t"] for sample in self._equation.samples}
+            {sample["t"] for sample in self._equation.region.samples}
             if self._equation.potential.uses("t")
             else {0.0}
         )

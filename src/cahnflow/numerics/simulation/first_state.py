@@ -20,9 +20,9 @@ def set_first_state(state: State, values: Floats, start: Start, scheme: Scheme) 
     if held or start.noise:
         state.update_ghosts()
     if scheme.source:
-        scheme.source.check_start(u)
+        scheme.source.check_start(u, scheme.domain.comm)
     for flux in scheme.wall_fluxes:
-        flux.rate.check_start(u[flux.nodes])
+        flux.rate.check_start(u[flux.nodes], scheme.domain.comm)
 
 
 def _noise(u: Floats, start: Start, scheme: Scheme) -> Floats:

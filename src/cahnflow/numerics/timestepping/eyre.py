@@ -38,8 +38,12 @@ class Eyre(ImplicitMethod):
         scheme.assemble_load(new, defect)
         defect.owned -= scheme.load.owned
         error.array[:] = (old.array + dt * self._rate.array - new.array) / 2
+        if held := scheme.dirichlet:  # whose values have no error
+            error["u"][held.nodes] = 0
         scheme.assemble_load(error, work)
         defect.owned[rows] = work.owned[rows]
+        if held:
+            defect["u"][held.nodes] = 0
         self.newton.solve_linearised(defect, error)
         scheme.assemble_load(error, work)
         square = scheme.domain.total(error.owned[rows] * work.owned[rows]) / scheme.domain.volume

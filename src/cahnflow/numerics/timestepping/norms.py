@@ -12,13 +12,18 @@ class Norms:
     def __init__(self, scheme: Scheme) -> None:
         self._comm = scheme.domain.comm
         self._weights = scheme.row_volumes()[scheme.layout.owned["u"]] / scheme.domain.volume
+        self._held = scheme.dirichlet.nodes if scheme.dirichlet else None
 
     def mean(self, values: Floats) -> float:
         own = float(self._weights @ values)
         return self._comm.allreduce(own) if self._comm.size > 1 else own
 
     def rms(self, values: Floats) -> float:
-        return math.sqrt(self.mean(values * values))
+        """Return the root mean square, without the values that walls hold, which have no error."""
+        squares = values * values
+        if self._held is not None:
+            squares[self._held] = 0
+        return math.sqrt(self.mean(squares))
 
     def std(self, values: Floats) -> float:
         return self.rms(values - self.mean(values))

@@ -160,7 +160,7 @@ def _squared_distances_on_grid(series: SeriesField, other: _Smooth) -> tuple[flo
     values, gradients, count = 0.0, 0.0, int(shape.prod())
     for start in range(0, count, _CHUNK):
         places = np.unravel_index(np.arange(start, min(start + _CHUNK, count)), shape)
-        points = (np.column_stack(places) + 0.5) * series.grid.sizes / shape
+        points = series.grid.origin + (np.column_stack(places) + 0.5) * series.grid.sizes / shape
         values += ((series.values_at(points) - other.values_at(points)) ** 2).sum()
         gradients += ((series.gradients_at(points) - other.gradients_at(points)) ** 2).sum()
     return float(values * series.grid.volume / count), float(gradients * series.grid.volume / count)

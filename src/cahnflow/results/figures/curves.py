@@ -92,9 +92,13 @@ def are_counts(values: "pd.Series[float]") -> bool:
 
 
 def count_along(axes: Axes, letter: str) -> None:
-    """Put an axis's ticks on whole numbers only."""
+    """Put an axis's ticks on whole numbers only, unless means of counts span less than one."""
     axis = axes.xaxis if letter == "x" else axes.yaxis
-    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    low, high = axis.get_data_interval()
+    fewest = 1 if low == high else 2  # with fewer whole numbers in view, others are used
+    axis.set_major_locator(
+        MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=fewest)
+    )
 
 
 def mark_divergence(axes: Axes, x: float, y: float, **style: Any) -> None:

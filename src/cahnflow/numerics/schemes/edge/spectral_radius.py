@@ -5,7 +5,7 @@ on a good mesh, and the stages of a step would grow with it.
 """
 
 import math
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -59,9 +59,7 @@ class SpectralRadius:
         """Return the most that wetting walls add to F'' in a step."""
         if not (walls := self._scheme.walls):
             return 0.0
-        largest: Floats = np.max(
-            [energy.stiffness for energy in energies_within(walls, t, dt)], axis=0
-        )
+        largest = reduce(np.maximum, (one.stiffness for one in energies_within(walls, t, dt)))
         if walls.is_unsteady:
             largest = math.sqrt(3) * largest  # the line through the two may reach that
         return max(

@@ -49,7 +49,7 @@ class StageInflow:
             for flux in scheme.wall_fluxes
         ]
         self._dirichlet, self._bounds = scheme.dirichlet, bounds
-        self._held = places[scheme.dirichlet.nodes if scheme.dirichlet else []]
+        self.held = places[scheme.dirichlet.nodes if scheme.dirichlet else []]
         self.mass = StageSum()
         """This rank's share of the mass that has entered in the step so far."""
 
@@ -76,8 +76,8 @@ class StageInflow:
         self._share.follow(stage, stage.of_rate)
         if self._dirichlet:
             rises = self._hold(u, self._share.total)
-            change[self._held] += rises
-            entered += self._volumes[self._held] @ rises
+            change[self.held] += rises
+            entered += self._volumes[self.held] @ rises
         self.mass.follow(stage, entered)
 
     def withhold(self, u: Floats, lower: float, upper: float) -> None:
@@ -93,7 +93,7 @@ class StageInflow:
     def finish(self, u: Floats) -> None:
         """Put the held values in place at the step's end, should a repair have moved them."""
         if self._dirichlet:
-            self.mass.total += float(self._volumes[self._held] @ self._hold(u, 1.0))
+            self.mass.total += float(self._volumes[self.held] @ self._hold(u, 1.0))
 
     def evaluate_at_end(self) -> None:
         """Evaluate the fluxes at the step's end, so that they note where they have no value."""
@@ -113,5 +113,5 @@ class StageInflow:
         """Set the held values at a share of the step, and return by how much that raises them."""
         assert self._dirichlet
         values = self._dirichlet.at(self._t - (1 - share) * self._dt)
-        rises, u[self._held] = values - u[self._held], values
+        rises, u[self.held] = values - u[self.held], values
         return rises

@@ -139,8 +139,10 @@ class EdgeStages:
         return self._u[self._count % 2].owned - self._start
 
     def rms(self, values: Floats) -> float:
-        volumes = self._stencil.arrays["volumes"][: len(values)]
-        return math.sqrt(self._domain.total(np.dot(volumes * values, values)) / self._domain.volume)
+        weighted = self._stencil.arrays["volumes"][: len(values)] * values
+        if self._inflow:  # a held value has no error
+            weighted[self._inflow.held] = 0
+        return math.sqrt(self._domain.total(np.dot(weighted, values)) / self._domain.volume)
 
     def finish(self, new: State) -> float:
         u, repair = self._u[self._count % 2], 0.0
