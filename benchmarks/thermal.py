@@ -23,10 +23,10 @@ _DECAYS = 0, 0.3, 1, 3  # of a mode in one step, by which the modes are grouped
 
 def thermal(options: Namespace) -> Iterator[str]:
     """The mean of |u_k|² / volume over kT / (F'' + κ k²). The aim is 1, within 5%."""
-    frames = round(options.share * _FRAMES)
     for name, (mesh, scheme, method) in _CASES.items():
         if options.only not in name:
             continue
+        frames = round(options.share * _FRAMES / (2 if mesh["shape"] == "box" else 1))
         potential = {"kind": "expression", "value": "u^2/2"}
         noise = {"temperature": _TEMPERATURE, "seed": 1}
         end = frames * _STEPS_IN_FRAME * _STEP

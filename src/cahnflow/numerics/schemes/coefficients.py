@@ -21,7 +21,7 @@ from cahnflow.numerics.schemes.compiled import Compiled
 type Places = Callable[[], Floats]
 """A function that returns points [..., axis]. It is called only for a term that varies in space."""
 
-_BITS = 6  # to which bounds are rounded outwards, so that the same ones serve many steps
+_BITS = 4  # to which bounds are rounded outwards, so that the same ones serve many steps
 
 
 class LocalTerm:
@@ -40,7 +40,7 @@ class LocalTerm:
                 name: np.zeros(len(points)) + formulas.evaluate(part, variables)
                 for name, part in parts.items()
             }
-        self._steady_bounds: Term | None = None
+        self._steady_bounds = None if given.uses("xyzt") else given
 
     def compiled(self, order: int = 0) -> Compiled:
         return Compiled(self.term, order, self.fields, self._clock)
@@ -50,11 +50,9 @@ class LocalTerm:
 
         The call is collective.
         """
-        if not self.term.uses(varying := ("t", *self.fields)):
-            return self.term
         if self._steady_bounds:
             return self._steady_bounds
-        formula, parts = factor_out(self.term.formula, varying, "u", "_part")
+        formula, parts = factor_out(self.term.formula, ("t", *self.fields), "u", "_part")
         variables = {**dict(self.term.numbers), **self.fields, "t": Interval(max(start, 0), end)}
         intervals = {}
         for name, part in parts.items():

@@ -56,8 +56,8 @@ class Compiled:
         count = np.array([len(u) // LANES], dtype=np.int32)
         arrays = {"count": count, "u": u, "out": out, "numbers": self._numbers}
         _vectorised(*self._key).bind(self._arrays | arrays)()
-        rest = np.arange(len(u) // LANES * LANES, len(u))
-        out[rest] = self.at(rest, u[rest])
+        done = len(u) // LANES * LANES
+        _at_places(self.handle, np.arange(done, len(u)), u[done:], out[done:])
         return out
 
     def at(self, places: Indices, u: Floats) -> Floats:

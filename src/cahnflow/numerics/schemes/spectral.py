@@ -8,6 +8,7 @@ vertices, which determines the series. docs/spectral.md has the details.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,9 @@ class Spectral(Scheme):
         self._volumes = domain.shared("trapezoids", self.grid.volumes)
         self._gradient_term = equation.kappa * self.grid.squares
         self._laplacian = -equation.diffusivity * self.grid.squares
+        self._within_range = lru_cache(1)(
+            lambda terms: np.nan_to_num(largest_coefficients(equation, terms), posinf=0)
+        )
         self._decay = source_decay(self.source, domain)
         self._latest: tuple[Floats, Series] | None = None
 
@@ -99,9 +103,10 @@ class Spectral(Scheme):
     def stiffness(self, u: Series, t: float, dt: float) -> Stiffness:
         """Return the stiffness at the values of u, and at any that the step to `t` may reach."""
         terms = coefficient_bounds(self.potential.local, self._local_mobility, t, dt, self.domain)
-        within_range = np.nan_to_num(largest_coefficients(self.equation, terms), posinf=0)
         self.set_time(t)
-        mobility, curvature = np.fmax(within_range, self._largest_coefficients(u.values))
+        mobility, curvature = np.fmax(
+            self._within_range(terms), self._largest_coefficients(u.values)
+        )
         diffusivity = self.equation.diffusivity * mobility
         decay = self._source_decay(self.vertices.from_grid(u.values), t, dt) if self._decay else 0.0
         return Stiffness(diffusivity * self.equation.kappa, diffusivity * curvature, decay)
