@@ -2,7 +2,7 @@ studies:
   nucleation:
     description: >-
       A uniform mixture lies just outside its spinodal, so only thermal noise can start a drop.
-      The mean of `nucleated` over the seeds is the probability that one has formed.
+      The mean of the first measure over the seeds is the probability that one has formed.
     mesh: {shape: rectangle, size: [96, 96], cells: 48, pattern: parallel}
     boundary: {periodic: [x, y]}
     model:

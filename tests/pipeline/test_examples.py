@@ -21,12 +21,14 @@ SHIPPED = sorted((ROOT / "config").rglob("*.yaml"))
 # The start of the long PFHub run is in tests/solve.
 SMALL = [path for path in SHIPPED if path.parent.name == "examples" and path.stem != "pfhub_1b"]
 SLOW = {"adaptive", "sweeps", "time_convergence"}
-# The longer examples run on coarser or smaller meshes.
+# The longer examples run on coarser meshes or with fewer seeds.
 SHRUNK = {
     "rising_bubble": ["parameters.n=32", "time.step=0.03"],
     "drop_breakup": ["parameters.n=6", "time.end=12", "studies.breakup.search.within=0.25"],
     "spinodal_flow": ["parameters.n=40", "time.step=0.04", "initial.seed=1"],
-    "nucleation": ["mesh.size=[48, 48]", "mesh.cells=24", "time.end=1500"],
+    "nucleation": [
+        "studies.nucleation.sweep={model.noise.temperature: [0.02, 0.04], model.noise.seed: [1, 2]}"
+    ],
 }
 # The table with each one's answer, and what must hold of it even on those meshes.
 ANSWERS = {
@@ -36,7 +38,7 @@ ANSWERS = {
         " and abs(height / 1.0817 - 1) < 0.07",
     ),
     "breakup": ("thresholds", "0.12 <= low < high <= 0.14"),
-    "nucleation": ("seeds", "nucleated_mean.iloc[-1] > nucleated_mean.iloc[0]"),
+    "nucleation": ("seeds", "nucleated_mean.iloc[0] == 0 and nucleated_mean.iloc[1] == 1"),
     "coarsening": ("runs", "length.iloc[1] > 1.1 * length.iloc[0]"),
 }
 # The examples that have a kind of figure of their own.

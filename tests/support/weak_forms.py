@@ -37,11 +37,10 @@ def upwind_form(scheme, new, old, tests, v, dt):
         named = full(ufl.min_value(a, 0.5)) + full(ufl.max_value(b, 0.5)) - full(0.5)
         if scheme._limited:
             named = ufl.min_value(1, 4 * a / (a + b)) * ufl.min_value(1, 4 * (1 - b) / (2 - a - b))
-        return (
-            named * ufl_terms.mobility(scheme.equation, (a + b) / 2) / full((a + b) / 2)
-            if scheme.equation.mobility
-            else named
-        )
+        if not scheme.equation.mobility:
+            return named
+        mean, place = (a + b) / 2, ufl.SpatialCoordinate(scheme.domain.mesh)
+        return named * ufl_terms.mobility(scheme.equation, mean, place, 0.0) / full(mean)
 
     u_k, u_l = u("+"), u("-")
     diffusion = scheme.equation.diffusivity * upwind(

@@ -121,10 +121,8 @@ class Scheme(ABC):
 
     def undefined_source(self) -> str | None:
         """Say where any rank has found a source or a flux to be undefined. It is collective."""
-        places = (
-            place for rate in self.rates for place in self.domain.comm.allgather(rate.undefined)
-        )
-        return next(filter(None, [*places]), None)
+        own = next(filter(None, (rate.undefined for rate in self.rates)), None)
+        return next(filter(None, self.domain.comm.allgather(own)), None) if self.rates else None
 
     def set_time(self, t: float) -> None:
         """Set the time at which all terms are evaluated. The call is collective."""

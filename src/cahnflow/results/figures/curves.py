@@ -47,8 +47,8 @@ class Curves:
             if not (lines := [line for line in lines if np.isfinite(line).any()]):
                 continue
             self._drawn[group[0]] = max(self._drawn.get(group[0], 0), len(lines))
-            counts.append(all(are_counts(line) for line in lines))
             along, values, deviation = mean_curve(lines)
+            counts.append(are_counts(pd.Series(values)))
             x, y = (values, along) if swapped else (along, values)
             style = self.styles.of(group[0])
             axes.plot(x, y, **style, marker="." if len(x) <= _MOST_MARKED else "")
@@ -92,13 +92,9 @@ def are_counts(values: "pd.Series[float]") -> bool:
 
 
 def count_along(axes: Axes, letter: str) -> None:
-    """Put an axis's ticks on whole numbers only, unless means of counts span less than one."""
+    """Put an axis's ticks on whole numbers only."""
     axis = axes.xaxis if letter == "x" else axes.yaxis
-    low, high = axis.get_data_interval()
-    fewest = 1 if low == high else 2  # with fewer whole numbers in view, others are used
-    axis.set_major_locator(
-        MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=fewest)
-    )
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def mark_divergence(axes: Axes, x: float, y: float, **style: Any) -> None:

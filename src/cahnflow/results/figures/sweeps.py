@@ -37,6 +37,7 @@ class _Scale:
         values = (plotted.quantities[name] for plotted in runs)
         self.levels = levels_of(value for value in values if not pd.isna(value))
         self.numeric = are_numbers(self.levels)
+        self._means: list[float] = []
 
     def place(self, group: Ensemble) -> tuple[float, float]:
         """Return the mean and the standard deviation of an ensemble, or NaN where it has none."""
@@ -45,6 +46,7 @@ class _Scale:
         places = np.array(known if self.numeric else [*map(self.levels.index, known)], float)
         if not known or (group[0].diverged and self.numeric and not self.is_setting):
             return np.nan, np.nan
+        self._means.append(places.mean())
         return places.mean(), places.std(ddof=1) if np.ptp(places) else np.nan
 
     def set_ticks(self, axes: Axes, letter: str) -> None:
@@ -57,7 +59,7 @@ class _Scale:
             ticks = format_values(subsample(self.levels, _MOST_TICKS))
             axis.set_ticks(list(ticks), list(ticks.values()))
             axis.set_ticks([], minor=True)
-        elif are_counts(pd.Series(self.levels, dtype=float)):
+        elif are_counts(pd.Series([*self.levels, *self._means], dtype=float)):
             count_along(axes, letter)
 
 

@@ -34,13 +34,8 @@ class EdgeStages:
         self, scheme: Scheme, graph: Graph, factor: LocalTerm | None, noise: EdgeNoise | None
     ) -> None:
         """Bind the kernels. `factor` multiplies the built-in mobility on the graph's edges."""
-        self._scheme, self._domain, self._noise, equation = (
-            scheme,
-            scheme.domain,
-            noise,
-            scheme.equation,
-        )
-        all_edges = bool(noise and noise.by_cells)
+        self._scheme, self._domain, equation = scheme, scheme.domain, scheme.equation
+        self._noise, all_edges = noise, bool(noise and noise.by_cells)
         self._stencil = stencil = scheme.domain.shared(
             (Stencil, all_edges), lambda: Stencil(graph, all_edges=all_edges)
         )
@@ -54,9 +49,10 @@ class EdgeStages:
         self._inflow = StageInflow(scheme, stencil, self._bounds) if permeable else None
         has_walls = bool(self._wetting or self._inflow)
         self.break_even = step_costs(equation, stencil.graph_size, walls=has_walls).break_even
+
         # Where the mobility reads the neighbours' u, the stages write to two vectors in turn.
         u, self._mu = stencil.vector(), stencil.vector()
-        self._u = u, stencil.vector() if not equation.has_constant_mobility else u
+        self._u = u, u if equation.has_constant_mobility else stencil.vector()
         self._start, self._first, self._change = (aligned_zeros(stencil.size) for _ in range(3))
         self._start[:] = 0.5  # the padding needs a value at which each term is defined
         self._random = {
