@@ -140,6 +140,25 @@ def test_a_study_survives_an_edit_and_a_cancel_and_gives_the_local_numbers(
 
 
 @pytest.mark.slow
+def test_a_noisy_quench_with_a_feeding_wall_gives_the_local_numbers(submit, tmp_path):
+    case = small_case(
+        scheme="edge-upw",
+        model={
+            "epsilon": 0.1,
+            "potential": {"kind": "flory-huggins", "chi": "2 + x + 10*t"},
+            "noise": {"temperature": 1e-6},
+        },
+        initial=formula("0.4", noise=0.05),
+        boundary={"flux": {"left": "1 - u"}, "value": {"right": "0.4"}},
+        ranks=2,
+    )
+    study = write_study(tmp_path, {"s": case | {"sweep": {"model.noise.seed": [1, 2]}}})
+    assert submit().wait(400) == 0, (tmp_path / "log").read_text()
+    assert list(cahnflow.load_study(tmp_path / "results/s")["status"]) == ["ok", "ok"]
+    assert_as_local(plan_file(study), tmp_path)
+
+
+@pytest.mark.slow
 def test_a_spectral_run_gets_its_threads_as_the_cpus_of_one_task(cluster, submit, tmp_path):
     write_study(tmp_path, {"s": small_case(scheme="spectral", ranks=2)})
     workflow = submit("--set-resources", "solve:slurm_partition=wide", "--until", "solve")
