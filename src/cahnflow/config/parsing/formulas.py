@@ -100,6 +100,11 @@ def tidy(formula: str) -> str:
     return re.sub(r"(?<=\d)\.0\b", "", ast.unparse(parse(formula))).replace(" ** ", "^")
 
 
+def coordinates(points: Any) -> dict[str, Any]:
+    """Return x, y and z for an array [point, axis]. Beyond its dimension, they are zero."""
+    return {"y": 0.0, "z": 0.0} | dict(zip("xyz", points.T, strict=False))
+
+
 def evaluate(formula: str, variables: Mapping[str, Any]) -> Any:
     """Return the values of a normalised formula, for variables that are numbers or arrays."""
     return walk(formula, variables, on_arrays)

@@ -43,7 +43,7 @@ class Forcing:
     def __init__(self, case: Case, points: Floats, h: float, extent: float) -> None:
         self._case, self._h, self._extent = case, h, extent
         self._formulas = [*_watched_formulas(case)]
-        self._coordinates = {"z": 0.0, "y": 0.0} | dict(zip("xyz", points.T, strict=False))
+        self._coordinates = formulas.coordinates(points)
         self._count, self._scales = len(points), CoefficientScales(case)
 
     def __bool__(self) -> bool:

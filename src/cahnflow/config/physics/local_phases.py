@@ -21,10 +21,10 @@ def distinct_places(
 ) -> tuple[dict[str, Any], NDArray[np.intp]]:
     """Return the distinct values of the variables that a term uses, and the row of each place."""
     names = [name for name, x in variables.items() if np.ndim(x) and term.uses([name])]
-    if not names:
-        return {k: x for k, x in variables.items() if not np.ndim(x)}, np.zeros(count, np.intp)
-    rows, numbers = np.unique([variables[name] for name in names], axis=1, return_inverse=True)
     scalars = {name: x for name, x in variables.items() if not np.ndim(x)}
+    if not names:
+        return scalars, np.zeros(count, np.intp)
+    rows, numbers = np.unique([variables[name] for name in names], axis=1, return_inverse=True)
     return scalars | dict(zip(names, rows, strict=True)), numbers.ravel()
 
 

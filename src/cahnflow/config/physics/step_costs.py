@@ -47,7 +47,7 @@ def step_costs(equation: Equation, size: GraphSize, *, walls: bool) -> StepCosts
     if equation.source and formulas.uses(equation.source.formula, "u"):
         calls += _library_calls(equation.source, 0)
     per_neighbour = _PER_CONSECUTIVE_NEIGHBOUR if size.structured else _PER_SCATTERED_NEIGHBOUR
-    per_neighbour *= 1 if not equation.has_constant_mobility else _WITH_CONSTANT_MOBILITY
+    per_neighbour *= _WITH_CONSTANT_MOBILITY if equation.has_constant_mobility else 1
     per_neighbour += _PER_LIBRARY_CALL * _library_calls(
         equation.mobility and _as_in_stages(equation.mobility), 0
     )

@@ -49,10 +49,8 @@ def shape_size(mesh: Block | Round) -> MeshSize:
     """Return the size of a built-in mesh: exact if structured, and estimated if Gmsh makes it."""
     dimension = mesh.dimension
     if isinstance(mesh, Block):
-        volume, bounds = (
-            math.prod(mesh.size),
-            tuple((low, low + side) for low, side in zip(mesh.offset, mesh.size, strict=True)),
-        )
+        volume = math.prod(mesh.size)
+        bounds = tuple((low, low + side) for low, side in zip(mesh.offset, mesh.size, strict=True))
         names = tuple(box_sides(dimension))
         if mesh.is_structured:
             sides = [side / n for side, n in zip(mesh.size, mesh.divisions, strict=True)]

@@ -6,11 +6,10 @@ that a long run is refused before its first step.
 
 import math
 import sys
-from typing import Any
 
 import numpy as np
 
-from cahnflow.config.parsing.formulas import on_arrays
+from cahnflow.config.parsing.formulas import coordinates, on_arrays
 from cahnflow.config.parsing.intervals import Interval, enclose
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.margins import BOUNDS_MARGIN
@@ -20,7 +19,6 @@ from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.places import format_point
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sampling import coordinates
 from cahnflow.numerics.domain.sides import BoundaryRule, Mask, Sides, nodes_on
 
 _HUGE = sys.float_info.max
@@ -48,14 +46,14 @@ def check_coefficients(case: Case, domain: Domain) -> None:
 
 def check_walls(case: Case, domain: Domain, sides: Sides) -> None:
     """Refuse an angle beyond 0° to 180°, and a flux or a value that the model does not allow."""
+    if not (sides.angles or sides.fluxes or sides.values):
+        return
     equation, check = Equation.of(case), _Check(case, domain)
     for name, (mask, angle) in sides.angles.items():
         if isinstance(angle, str):
             points = BoundaryRule(domain, mask).points.reshape(-1, domain.dimension)
-            allowed, rule = (
-                Interval(-1e-9, 180 + 1e-9),
-                "an angle must lie between 0 and 180 degrees",
-            )
+            allowed = Interval(-1e-9, 180 + 1e-9)
+            rule = "an angle must lie between 0 and 180 degrees"
             check(f"boundary.contact_angle.{name}", Term(angle), points, allowed, rule)
     for name, mask in sides.fluxes.items():
         flux = Term.of_user(case.boundary.flux[name], equation.range, {})
@@ -117,7 +115,7 @@ def _find_outside(
     """Return a value that is not allowed, with its point and its u and t, by branch and bound."""
     boxes, work = [(whole, points, 0)], 0
     for box, left, depth in boxes:
-        low, high = enclose(term.formula, _variables(term, left) | box, on_arrays)
+        low, high = enclose(term.formula, dict(term.numbers) | coordinates(left) | box, on_arrays)
         left = left[
             np.broadcast_to(~np.logical_and(low >= allowed.low, high <= allowed.high), len(left))
         ]
@@ -137,7 +135,3 @@ def _find_outside(
             halves = Interval(box[name].low, middle[name]), Interval(middle[name], box[name].high)
             boxes += [(box | {name: half}, left, depth + 1) for half in halves]
     return None
-
-
-def _variables(term: Term, points: Floats) -> dict[str, Any]:
-    return dict(term.numbers) | coordinates(points)

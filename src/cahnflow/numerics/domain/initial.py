@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cahnflow.config.parsing.formulas import coordinates
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.local_phases import distinct_places, local_phases
 from cahnflow.config.physics.margins import BOUNDS_MARGIN
@@ -18,7 +19,7 @@ from cahnflow.core.geometry.places import format_point
 from cahnflow.core.geometry.simplices import Floats, Indices, lagrange_nodes
 from cahnflow.io.importers.arrays import PICTURES
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sampling import coordinates, file_sampler, sample_formula
+from cahnflow.numerics.domain.sampling import file_sampler, sample_formula
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,18 +19,13 @@ type _Sampler = Callable[[Floats], tuple[Floats, Floats, float]]
 """A function that returns the values, each point's distance from the data, and its cell size."""
 
 
-def coordinates(points: Floats) -> dict[str, Any]:
-    """Return x, y and z at the points [point, axis]. Beyond their dimension, these are zero."""
-    return {"y": 0.0, "z": 0.0} | dict(zip("xyz", points.T, strict=False))
-
-
 def sample_formula(key: str, formula: str, points: Floats, t: float = 0.0) -> Floats:
     return formula_over_time(key, formula, points)(t)
 
 
 def formula_over_time(key: str, formula: str, points: Floats) -> Callable[[float], Floats]:
     """Return a function of t that evaluates a formula at the points, and refuses NaN or inf."""
-    evaluate = formulas.over_time(formula, coordinates(points))
+    evaluate = formulas.over_time(formula, formulas.coordinates(points))
 
     def at(t: float) -> Floats:
         values = np.broadcast_to(evaluate(t), len(points))

@@ -15,7 +15,6 @@ from cahnflow.config.physics.stiffness import Coefficients
 from cahnflow.config.physics.terms import Term
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sampling import coordinates
 from cahnflow.numerics.schemes.compiled import Compiled
 
 type Places = Callable[[], Floats]
@@ -34,7 +33,7 @@ class LocalTerm:
         if given.uses("xyz"):
             formula, parts = factor_out(given.formula, "xyz", "ut", "_field")
             points = (points := places()).reshape(-1, points.shape[-1])
-            variables = dict(given.numbers) | coordinates(points)
+            variables = dict(given.numbers) | formulas.coordinates(points)
             self.term = given._replace(formula=formula)
             self.fields = {
                 name: np.zeros(len(points)) + formulas.evaluate(part, variables)

@@ -72,10 +72,8 @@ class DgSipScheme(NodalScheme):
         """Return the points [facet, side, point, axis], each just within its side's cell."""
         mesh, facets = self.domain.local, self.domain.facets
         shares = quadrature(mesh.dimension - 1, 4 * self.u_degree)[0]
-        points, centroids = (
-            shares @ facets.vertices(mesh),
-            mesh.corners().mean(axis=1)[facets.cells],
-        )
+        points = shares @ facets.vertices(mesh)
+        centroids = mesh.corners().mean(axis=1)[facets.cells]
         return np.asarray(points + _INSET * (centroids[:, :, None] - points))
 
     def _check_penalty(self, penalty: float) -> None:

@@ -155,9 +155,12 @@ class Scheme(ABC):
         return u * (1 - u) if self.equation.degenerate else np.ones_like(u)
 
     @cached_property
+    def _local_mobility(self) -> LocalTerm | None:
+        return self.localised(self.equation.mobility, self.places_of_terms)
+
+    @cached_property
     def _own_mobility(self) -> Compiled | None:
-        local = self.localised(self.equation.mobility, self.places_of_terms)
-        return local.compiled() if local else None
+        return self._local_mobility.compiled() if self._local_mobility else None
 
     def growth_rate(self, x: State) -> float:
         """Return the fastest rate at which phase separation amplifies a ripple on any value of u.

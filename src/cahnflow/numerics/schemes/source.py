@@ -4,12 +4,12 @@ from mpi4py import MPI
 
 import numpy as np
 
+from cahnflow.config.parsing.formulas import coordinates
 from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.terms import Term
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.places import format_point
 from cahnflow.core.geometry.simplices import Floats
-from cahnflow.numerics.domain.sampling import coordinates
 from cahnflow.numerics.schemes.compiled import Compiled
 
 _LAYER = 1e-9  # of the range

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from cahnflow.config.parsing.formulas import on_arrays
+from cahnflow.config.parsing.formulas import coordinates, on_arrays
 from cahnflow.config.parsing.intervals import Interval, enclose, upper_bound
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sampling import coordinates
 from cahnflow.numerics.schemes.source import Source
 
 
@@ -16,11 +15,8 @@ class SourceDecay:
     """The largest -ds/du of a source at its nodes, by interval arithmetic. It is collective."""
 
     def __init__(self, source: Source, domain: Domain) -> None:
-        self._formula, self._domain, self._unsteady = (
-            source.term.formula,
-            domain,
-            source.term.uses("t"),
-        )
+        self._formula, self._domain = source.term.formula, domain
+        self._unsteady = source.term.uses("t")
         self._variables = dict(source.term.numbers) | coordinates(source.points)
         self._known = cache(self._search)
 

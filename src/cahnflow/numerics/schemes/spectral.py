@@ -62,8 +62,6 @@ class Spectral(Scheme):
         self.grid, space = self.vertices.grid, domain.space("P", 1)
         u, mu = phase_fields(equation, space, space)
         super().__init__(settings, problem, [u, mu._replace(unknown=False)])
-        self._local_mobility = local = self.localised(equation.mobility, self.places_of_terms)
-        self._formula = local.compiled() if local else None
         self.noise = _Noise(self) if equation.noise_strength else None
         self._volumes = domain.shared("trapezoids", self.grid.volumes)
         self._gradient_term = equation.kappa * self.grid.squares
@@ -165,9 +163,9 @@ class Spectral(Scheme):
     def mobility_on_grid(self, u: Floats) -> Floats | None:
         """Return the mobility at these values, or None if it is constant."""
         degenerate = self.equation.degenerate
-        if not self._formula:
+        if not self._own_mobility:
             return np.maximum(u * (1 - u), 0) if degenerate else None
-        values = self._formula(u.ravel()).reshape(u.shape)
+        values = self._own_mobility(u.ravel()).reshape(u.shape)
         return np.where((u > 0) & (u < 1), values, 0) if degenerate else values
 
     def _source_decay(self, u: Floats, t: float, dt: float) -> float:

@@ -52,10 +52,8 @@ class Mobility:
     """A compiled mobility. `handles` are those of M and M', or zeros for a built-in mobility."""
 
     def __init__(self, local: LocalTerm | None) -> None:
-        self.local, self._compiled = (
-            local,
-            [local.compiled(order) for order in (0, 1)] if local else [],
-        )
+        self.local = local
+        self._compiled = [local.compiled(order) for order in (0, 1)] if local else []
         self.handles = tuple(compiled.handle for compiled in self._compiled) or (0, 0)
 
 

@@ -14,7 +14,7 @@ from cahnflow.config.physics.equation import Equation
 from cahnflow.config.physics.local_phases import distinct_places
 from cahnflow.core.geometry.simplices import Floats
 from cahnflow.numerics.domain.distributed import Domain
-from cahnflow.numerics.domain.sampling import coordinates, formula_over_time
+from cahnflow.numerics.domain.sampling import formula_over_time
 from cahnflow.numerics.domain.sides import BoundaryRule, Sides, nodes_on
 from cahnflow.numerics.schemes.wetting_profiles import WettingProfiles
 
@@ -64,14 +64,12 @@ class Walls:
             points = self._rule.points[mask[wet]].reshape(-1, domain.dimension)
             over_time = formula_over_time(f"boundary.contact_angle.{name}", str(angle), points)
             self._angles.append((mask[wet], over_time))
-        at_nodes = coordinates(positions[self.nodes])
+        at_nodes = formulas.coordinates(positions[self.nodes])
         self._places = distinct_places(equation.potential, at_nodes, len(self.nodes))
         self._angles_change = any(formulas.uses(str(x), "t") for _, x in sides.angles.values())
         self.is_unsteady = self._angles_change or equation.potential.uses("t")
-        self._weights, self._profiles = (
-            lru_cache(3)(self._weights_at),
-            lru_cache(3)(self._profiles_at),
-        )
+        self._weights = lru_cache(3)(self._weights_at)
+        self._profiles = lru_cache(3)(self._profiles_at)
         self._now, self._split = self.at(0.0), split
         self.stabilisers = self._largest_stiffness() if split else np.zeros(len(self.nodes))
         """The constant of Eyre's splitting for the wall energy at each node."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cahnflow.config.parsing.derivatives import derive
-from cahnflow.config.parsing.formulas import on_arrays
+from cahnflow.config.parsing.formulas import coordinates, on_arrays
 from cahnflow.config.settings.schemes import REGISTERED
 from cahnflow.core.errors import InputError
 from cahnflow.core.geometry.locate import Locator
@@ -52,7 +52,7 @@ class _ExactSolution(NamedTuple):
     t: float
 
     def values_at(self, points: Floats, by: str = "") -> Floats:
-        variables = {"z": 0.0, "t": self.t} | dict(zip("xyz", points.T, strict=False))
+        variables = coordinates(points) | {"t": self.t}
         found = np.broadcast_to(
             derive(self.formula, variables, on_arrays, by, len(by)), len(points)
         )
